@@ -1,0 +1,3 @@
+from opcbridge.cli.main import main
+
+main()

@@ -1,0 +1,48 @@
+"""The `opcbridge` command.
+
+Each command's module imports what is heavy (asyncua, aiohttp) inside its function, so that
+`--help` and the small commands start at once.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from opcbridge import __version__
+from opcbridge.cli.failure import Failure, UsageError
+from opcbridge.files.errors import FileError
+
+app = typer.Typer(
+    help="An OPC UA server for serial Modbus RTU instruments.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"opcbridge {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="opcbridge")
+    except FileError as error:
+        print(error, file=sys.stderr)
+        sys.exit(UsageError.status)
+    except Failure as error:
+        print(f"opcbridge: {error}", file=sys.stderr)
+        sys.exit(error.status)

@@ -1,0 +1,1 @@
+"""Reading the files that users write: decoding, YAML, and errors that point at a line."""
