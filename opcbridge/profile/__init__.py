@@ -1,0 +1,1 @@
+"""What an instrument is: the profile language, value codecs and expressions."""
