@@ -171,7 +171,7 @@ class Instrument:
                 self._check_size(count, self.max_read)
                 self._write_many(data[4:], min(self.max_write, 121))
                 self._publish()
-                return _with_size(self._read_words(3, address, count))
+                return _with_size(self._read_words(function, address, count))
         raise Refusal(ILLEGAL_FUNCTION)
 
     def _write_many(self, data: bytes, limit: int) -> None:

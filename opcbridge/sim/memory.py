@@ -41,7 +41,7 @@ class Memory(Instrument):
         """Write requests that were carried out."""
 
     def _read_words(self, function: int, address: int, count: int) -> list[int]:
-        return look_up(self.holding if function == 3 else self.input, address, count)
+        return look_up(self.input if function == 4 else self.holding, address, count)
 
     def _read_bits(self, function: int, address: int, count: int) -> list[int]:
         return look_up(self.coil if function == 1 else self.discrete, address, count)
