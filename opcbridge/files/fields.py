@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,8 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
 )
+
+from opcbridge.files.yaml_tree import Written
 
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _DURATION = re.compile(r"\s*(\d{1,9}(?:[.,]\d*)?|\.\d+)\s*([a-z]+)\s*", re.IGNORECASE)
@@ -68,6 +70,12 @@ def _refuse_flag(value: Any) -> Any:
     return value
 
 
+def _as_written(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value.text if isinstance(value, Written) else value
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
@@ -78,7 +86,9 @@ Duration = Annotated[
     BeforeValidator(parse_duration),
     WithJsonSchema({"type": "string", "examples": ["500ms", "2s", "10min", "30d"]}),
 ]
+Text = Annotated[str, BeforeValidator(_as_written)]
 Name = Annotated[str, AfterValidator(check_name)]
 Whole = Annotated[int, BeforeValidator(_refuse_flag)]
 Number = Annotated[float, BeforeValidator(_refuse_flag)]
 RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
+Parity = Annotated[Literal["none", "even", "odd"], any_case(n="none", e="even", o="odd")]

@@ -1,7 +1,7 @@
 """A loaded profile: flat, checked, and shared by every device that uses it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,6 +12,8 @@ from opcbridge.roles import Role
 Table = Literal["holding", "input", "coil", "discrete"]
 Health = Literal["failure", "check-function", "off-spec", "maintenance", "normal"]
 Poll = Literal["live", "slow", "once", "demand"] | float
+
+READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,11 @@ class Shape:
     limits: tuple[str, ...] = ()  # paths whose limits, in the plant file too, bind this value
     not_below: tuple[Expression, ...] = ()
     not_above: tuple[Expression, ...] = ()
+
+    def narrowed(self, low: float | None, high: float | None) -> "Shape":
+        lows = [end for end in (self.min, low) if end is not None]
+        highs = [end for end in (self.max, high) if end is not None]
+        return replace(self, min=max(lows, default=None), max=min(highs, default=None))
 
 
 @dataclass(frozen=True, slots=True)
@@ -236,7 +243,7 @@ class Profile:
                 found[variable.block.name].append(variable)
         return found
 
-    def with_sources(self, paths: "tuple[str, ...] | list[str] | set[str]") -> list[Variable]:
+    def with_sources(self, paths: Iterable[str]) -> list[Variable]:
         """These variables and all that they depend on, sources first."""
         found: set[str] = set()
         pending = list(paths)

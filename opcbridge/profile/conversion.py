@@ -1,0 +1,120 @@
+"""Between a variable's registers and its value: codec, scale and error values."""
+
+import math
+from datetime import datetime, timedelta, tzinfo
+from typing import Any
+
+from opcbridge.profile.codecs import CodecError
+from opcbridge.profile.expression import Expression, Lookup
+from opcbridge.profile.model import Variable
+from opcbridge.profile.shapes import OutOfRange, check_range
+
+# A clock goes on running between being set and being read back.
+_CLOCK_TOLERANCE = timedelta(seconds=10)
+
+
+class InvalidValue(Exception):
+    """The instrument gave an error value in place of a reading."""
+
+
+def decode(variable: Variable, data: bytes, lookup: Lookup, zone: tzinfo | None = None) -> Any:
+    """Raises InvalidValue, CodecError, ExpressionError, and whatever `lookup` raises."""
+    if variable.computed:
+        return _decode_item(variable, _cast(variable, variable.computed.evaluate(lookup)), lookup)
+    assert variable.codec
+    raw = variable.codec.decode(data)
+    if isinstance(raw, list):
+        return [_decode_item(variable, item, lookup) for item in raw]
+    if isinstance(raw, datetime):
+        return raw.replace(tzinfo=zone) if zone else raw.astimezone()
+    return _decode_item(variable, raw, lookup)
+
+
+def _cast(variable: Variable, value: Any) -> Any:
+    kind = variable.shape.type
+    try:
+        if kind in ("bool", "string"):
+            return bool(value) if kind == "bool" else str(value)
+        return float(value) if kind.startswith("float") else round(value)
+    except (TypeError, ValueError, OverflowError):
+        raise CodecError(f"{value!r} is not a {kind}") from None
+
+
+def _decode_item(variable: Variable, raw: Any, lookup: Lookup) -> Any:
+    for number in raw.values() if isinstance(raw, dict) else (raw,):
+        if isinstance(number, float) and not math.isfinite(number):
+            raise InvalidValue
+    if variable.invalid and _is_error_value(variable.invalid, raw, lookup):
+        raise InvalidValue
+    if variable.scale is None and variable.offset is None:
+        return raw
+    scale, offset = _scaling(variable, lookup)
+    divisor = round(1 / scale) if abs(scale) < 1 else 0
+    # Dividing by 10 gives 5.1 where multiplying by 0.1 gives 5.1000000000000005.
+    exact = divisor and math.isclose(divisor * scale, 1, rel_tol=1e-12)
+    return float((raw / divisor if exact else raw * scale) + offset)
+
+
+def _is_error_value(invalid: Expression, raw: Any, lookup: Lookup) -> bool:
+    return bool(invalid.evaluate(lambda name: raw if name == "raw" else lookup(name)))
+
+
+def _scaling(variable: Variable, lookup: Lookup) -> tuple[float, float]:
+    scale = variable.scale.evaluate(lookup) if variable.scale else 1
+    offset = variable.offset.evaluate(lookup) if variable.offset else 0
+    usable = all(isinstance(n, int | float) and abs(n) < 1e100 for n in (scale, offset))
+    if not usable or abs(scale) < 1e-100:
+        raise CodecError(f"the scale {scale!r} with offset {offset!r} is not usable")
+    return scale, offset
+
+
+def encode(
+    variable: Variable, value: Any, data: bytearray, lookup: Lookup, zone: tzinfo | None = None
+) -> None:
+    """Puts a value that has passed `coerce` into the variable's registers. Raises OutOfRange."""
+    assert variable.codec
+    try:
+        if isinstance(value, list):
+            raw: Any = [_encode_item(variable, item, lookup) for item in value]
+        elif isinstance(value, datetime):
+            raw = value.astimezone(zone).replace(tzinfo=None)
+        else:
+            raw = _encode_item(variable, value, lookup)
+        variable.codec.encode(raw, data)
+    except (CodecError, OverflowError) as error:
+        raise OutOfRange(str(error)) from None
+
+
+def _encode_item(variable: Variable, value: Any, lookup: Lookup) -> Any:
+    assert variable.codec
+    raw = value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        scale, offset = _scaling(variable, lookup)
+        if variable.scale or variable.offset:
+            raw = (value - offset) / scale
+        raw = round(raw) if variable.codec.bounds else raw
+        fits = variable.codec.bounds or (None, None)
+        for low, high in ((variable.raw_min, variable.raw_max), fits):
+            if (low is not None and raw < low) or (high is not None and raw > high):
+                ends = [None if end is None else end * scale + offset for end in (low, high)]
+                check_range(variable.shape, value, (ends[scale < 0], ends[scale > 0]))
+                raise OutOfRange(f"{value} does not fit the register")
+    if variable.invalid and variable.invalid.names == ("raw",):
+        stored = bytearray(variable.codec.size)
+        if variable.shape.count is None:  # as it will read back: a float32 rounds
+            variable.codec.encode(raw, stored)
+            raw = variable.codec.decode(bytes(stored))
+        if _is_error_value(variable.invalid, raw, lookup):
+            raise OutOfRange(f"{value} is one of the instrument's error values")
+    return raw
+
+
+def same_value(a: Any, b: Any) -> bool:
+    """Whether a value that was read back is the one that was written."""
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(same_value, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return all(same_value(a[key], b[key]) for key in a)
+    if isinstance(a, datetime) and isinstance(b, datetime):
+        return abs(a - b) <= _CLOCK_TOLERANCE
+    return bool(a == b)

@@ -1,0 +1,281 @@
+"""The keys of a profile, as written. Repeats and expressions are still text here."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from opcbridge.files.fields import Duration, Parity, Section, Text, Whole, any_case
+
+FORMAT_VERSION = 1
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _formula(value: Any) -> Any:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return repr(int(value) if isinstance(value, int) else float(value))
+    return value
+
+
+Formula = Annotated[
+    Text, BeforeValidator(_formula), WithJsonSchema({"type": ["number", "string", "boolean"]})
+]
+Texts = Annotated[
+    list[Text],
+    BeforeValidator(_listed),
+    WithJsonSchema({"type": ["string", "array"], "items": {"type": ["string", "number"]}}),
+]
+Repeat = dict[str, Texts] | list[dict[str, Text]]
+RoleName = Annotated[Literal["viewer", "operator", "engineer"], any_case()]
+Kind = Annotated[Literal["loop", "program"], any_case()]
+Severity = Annotated[Whole, Field(ge=1, le=1000)]
+Word = Annotated[Whole, Field(ge=0, le=0xFFFF)]
+HealthName = Annotated[
+    Literal["failure", "check-function", "off-spec", "maintenance", "normal"], any_case()
+]
+
+
+class Repeatable(Section):
+    repeat: Repeat | None = None
+    """Copies of this entry: {n: 1..4}, or rows of values. Use them as $n."""
+
+
+class ValueKeys(Section):
+    type: Text | None = None
+    """bool, int8 ... uint64, float32, float64, string, bytes, digits, datetime or a structure."""
+    description: Text | None = None
+    unit: Text | None = None
+    min: Formula | None = None
+    max: Formula | None = None
+
+
+class FieldSpec(ValueKeys):
+    address: Whole = Field(ge=0, le=0xFFFF)
+    stride: Whole | None = Field(None, ge=1, le=1000)
+    """Registers from one item's field to the next, where that is not the structure's size."""
+    word_order: Text | None = None
+
+
+class StructureSpec(Section):
+    description: Text = ""
+    words: Whole = Field(ge=1, le=1000)
+    fields: dict[str, FieldSpec] = Field(min_length=1)
+
+
+class ArgumentSpec(ValueKeys):
+    values: dict[str, Text] | None = None
+    """An enumeration: {0: Off, 1: On}."""
+    limit: Text | dict[str, Text] | None = None
+    """Another path whose limits also bind this value."""
+    length: Formula | None = None
+    """Size of text, bytes or digits, in bytes."""
+    count: Formula | None = None
+    """The number of items of an array."""
+
+
+class VariableKeys(ArgumentSpec):
+    address: Formula | None = None
+    """The number on the wire."""
+    table: Annotated[Literal["holding", "input", "coil", "discrete"], any_case()] | None = None
+    word_order: Text | None = None
+    """high-first or low-first."""
+    byte: Formula | None = None
+    """Offset in bytes from the address; 0 is the high byte."""
+    bit: Formula | None = None
+    bits: Text | None = None
+    """A bit field, as in 3..6."""
+    words: Formula | None = None
+    """Size of text, bytes or digits, in registers."""
+    terminated: bool | None = None
+    minus: Whole | None = Field(None, ge=10, le=255)
+    minus_one: Whole | None = Field(None, ge=10, le=255)
+    layout: Text | None = None
+    pad: bool | None = None
+    used: Formula | None = None
+    block: Text | None = None
+    value: Formula | None = None
+    """An expression instead of an address."""
+    view: bool | None = None
+    """It may overlap other variables."""
+    scale: Formula | None = None
+    offset: Formula | None = None
+    invalid: Formula | None = None
+    """While this holds the variable is BadSensorFailure."""
+    raw_min: Formula | None = None
+    raw_max: Formula | None = None
+    not_below: Formula | None = None
+    not_above: Formula | None = None
+    severity: Severity | None = None
+    health: HealthName | None = None
+    access: Annotated[Literal["r", "rw", "w"], any_case(ro="r", wo="w", **{"r/w": "rw"})] | None = (
+        None
+    )
+    poll: Text | None = None
+    """live, slow, once, demand, or a time such as 10s."""
+    stored: bool | None = None
+    """It lives in EEPROM."""
+    role: Annotated[Literal["operator", "engineer"], any_case()] | None = None
+    guarded: bool | None = None
+    secret: bool | None = None
+    repeatable: bool | None = None
+    """Sending the write twice is harmless."""
+    verify: bool | None = None
+    refresh: Texts | None = None
+    hidden: bool | None = None
+    like: Texts | None = None
+    """Templates to take keys from."""
+
+
+class VariableSpec(VariableKeys, Repeatable):
+    pass
+
+
+class StepSpec(Section):
+    check: Formula | None = None
+    let: dict[str, Formula] | None = None
+    write: dict[str, Formula] | None = None
+    commit: Text | None = None
+    wait: Formula | None = None
+    results: dict[str, Formula] | None = Field(None, alias="return")
+    only_if: Formula | None = Field(None, alias="if")
+    confirm: Formula | None = None
+    """The state that shows that the command was carried out."""
+    message: Text = ""
+    status: Annotated[Literal["invalid-state", "out-of-range"], any_case()] = "invalid-state"
+    timeout: Duration = Field(3.0, gt=0, le=600)
+
+
+class MethodSpec(Repeatable):
+    description: Text = ""
+    arguments: dict[str, ArgumentSpec] = Field(default_factory=dict)
+    results: dict[str, ArgumentSpec] = Field(default_factory=dict)
+    steps: list[StepSpec] = Field(min_length=1)
+    role: RoleName | None = None
+    guarded: bool = False
+    refresh: Texts = Field(default_factory=list)
+
+
+class BlockSpec(Repeatable):
+    address: Formula
+    select: dict[str, Formula] = Field(default_factory=dict)
+    stored: bool = False
+    clear: Text | None = None
+    empty_errors: list[Word] = Field(default_factory=list)
+
+
+class ObjectSpec(Repeatable):
+    description: Text = ""
+    kind: Kind | None = None
+
+
+class AlarmSpec(Repeatable):
+    when: Formula | None = None
+    failed: Text | None = None
+    message: Text
+    severity: Severity = 500
+    health: HealthName = "off-spec"
+
+
+class EventSpec(Repeatable):
+    when: Formula
+    message: Text
+    severity: Severity = 100
+    refresh: Texts = Field(default_factory=list)
+
+
+class GroupSpec(Repeatable):
+    under: Text = ""
+    """A path put before each name in the group."""
+    description: Text = ""
+    kind: Kind | None = None
+    base: Formula = "0"
+    """Added to each address in the group."""
+    defaults: VariableKeys | None = None
+    variables: dict[str, VariableSpec] = Field(default_factory=dict)
+    methods: dict[str, MethodSpec] = Field(default_factory=dict)
+    blocks: dict[str, BlockSpec] = Field(default_factory=dict)
+    objects: dict[str, Text | ObjectSpec] = Field(default_factory=dict)
+    alarms: dict[str, AlarmSpec] = Field(default_factory=dict)
+    events: dict[str, EventSpec] = Field(default_factory=dict)
+    groups: list["GroupSpec"] = Field(default_factory=list)
+
+
+class ModbusSpec(Section):
+    functions: tuple[Literal[1, 2, 3, 4, 5, 6, 7, 15, 16], ...] = (1, 2, 3, 4, 5, 6, 15, 16)
+    max_read: Formula = "125"
+    """Registers per read; it may be an expression of `baudrate`."""
+    max_write: Whole = Field(123, ge=1, le=123)
+    max_read_bits: Whole = Field(2000, ge=1, le=2000)
+    max_gap: Whole = Field(0, ge=0, le=2000)
+    """Unlisted registers that one read may span."""
+    readable: Texts = Field(default_factory=list)
+    word_order: Text | dict[str, Text] = "high-first"
+    baudrate: Whole | None = Field(None, ge=50, le=4_000_000)
+    parity: Parity | None = None
+    stopbits: Literal[1, 2] | None = None
+    timeout: Duration | None = Field(None, gt=0, le=60)
+    pause: Duration = Field(0.0, le=10)
+    latency: Duration = Field(0.005, le=10)
+    exceptions: dict[str, Text] = Field(default_factory=dict)
+
+
+class OptionSpec(Section):
+    default: Text
+    choices: Texts = Field(default_factory=list)
+    description: Text = ""
+
+
+class Computed(Section):
+    value: Formula
+
+
+class NameplateSpec(Section):
+    manufacturer: Text | Computed | None = None
+    model: Text | Computed | None = None
+    serial_number: Text | Computed | None = None
+    software_revision: Text | Computed | None = None
+    hardware_revision: Text | Computed | None = None
+    device_revision: Text | Computed | None = None
+
+
+class IdentitySpec(Section):
+    check: Formula | None = None
+    message: Text = ""
+    recognise: Formula | None = None
+
+
+class HandshakeSpec(Section):
+    status: Word
+    error: Word
+    fetch: Word
+    commit: Word
+    done: Formula
+    timeout: Duration = Field(5.0, gt=0, le=600)
+    errors: dict[str, Text] = Field(default_factory=dict)
+    faults: dict[str, Text] = Field(default_factory=dict)
+
+
+class MarkerSpec(Section):
+    address: Word
+    words: Whole = Field(1, ge=1, le=8)
+
+
+class ProfileSpec(GroupSpec):
+    """An opcbridge profile: one kind of instrument."""
+
+    version: Literal[1]
+    name: Text = Field(pattern=r"^[^\W_][\w.+ -]{0,79}$")
+    extends: Text | None = None
+    """A built-in profile or a file to start from."""
+    remove: Texts = Field(default_factory=list)
+    modbus: ModbusSpec | None = None
+    options: dict[str, OptionSpec] = Field(default_factory=dict)
+    nameplate: NameplateSpec | None = None
+    identity: IdentitySpec | None = None
+    eeprom_life: Whole | None = Field(None, ge=1)
+    templates: dict[str, VariableKeys] = Field(default_factory=dict)
+    structures: dict[str, StructureSpec] = Field(default_factory=dict)
+    handshake: HandshakeSpec | None = None
+    reset_marker: MarkerSpec | None = None

@@ -1,0 +1,105 @@
+"""From an entry's keys to the shape that clients see, with the limits that it inherits."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from opcbridge.files.errors import suggest
+from opcbridge.profile.codecs import FORMATS
+from opcbridge.profile.entry import Entry
+from opcbridge.profile.layouts import Layouts
+from opcbridge.profile.model import Shape, Structure
+
+
+def spell_out(path: str) -> str:
+    """A description for what has none: `Loop1.ProcessValue` gives "Loop 1 process value"."""
+    words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[a-z])(?=\d)|[._]", " ", path).split()
+    text = " ".join(word if word.isupper() else word.lower() for word in words)
+    return text[:1].upper() + text[1:]
+
+
+class Shaper:
+    def __init__(
+        self, variables: Mapping[str, Entry], structures: Mapping[str, Entry], layouts: Layouts
+    ) -> None:
+        self._variables, self._layouts = variables, layouts
+        self.structures = {name: self._structure(entry) for name, entry in structures.items()}
+
+    def _structure(self, entry: Entry) -> Structure:
+        fields = {}
+        for name in entry.get("fields"):
+            entry.check_path(name.replace(".", " "), "fields")
+            field = entry.part("fields", name)
+            fields[name] = self._plain(field, self._layouts.field_type(field), name)
+        return Structure(entry.name, entry.get("description") or spell_out(entry.name), fields)
+
+    def argument(self, entry: Entry, name: str) -> Shape:
+        kind = self._layouts.type_of(entry)
+        if kind == "digits":
+            raise entry.error("type", "digits are a way to store a number", "use int32")
+        length = entry.whole("length", 1, 8000) if entry.get("length") else None
+        return replace(self.shape(entry, kind, name), length=length, min_count=1)
+
+    def shape(self, entry: Entry, kind: str, name: str) -> Shape:
+        count = entry.whole("count", 1, 2000) if entry.get("count") is not None else None
+        limit = entry.get("limit")
+        if kind not in self.structures:
+            if isinstance(limit, dict):
+                raise entry.error("limit", "only a structure has fields", "give a path")
+            shape = self._bound(self._plain(entry, kind, name), entry, [])
+            return replace(shape, count=count)
+        structure = self.structures[kind]
+        fields = dict(structure.fields)
+        if isinstance(limit, str):
+            raise entry.error("limit", "name the field to limit", "write {Field: Path}")
+        for field, path in (limit or {}).items():
+            if field not in fields:
+                raise entry.error("limit", f"{kind} has no field '{field}'", suggest(field, fields))
+            fields[field] = self._inherit(fields[field], entry, path, [])
+        description = entry.get("description") or spell_out(name)
+        return Shape(
+            "structure", description, count=count, structure=replace(structure, fields=fields)
+        )
+
+    def _plain(self, entry: Entry, kind: str, name: str) -> Shape:
+        description = entry.get("description") or spell_out(name)
+        if kind not in FORMATS:  # a group's defaults may carry keys that only suit its numbers
+            return Shape(kind, description)
+        values = entry.numbered("values", -(2**31), 2**32 - 1) or None
+        if values and kind.startswith("float"):
+            raise entry.error("values", "an enumeration is a whole number with no scale")
+        return Shape(kind, description, entry.get("unit", ""), values=values).narrowed(
+            *_own_limits(entry)
+        )
+
+    def _bound(self, shape: Shape, entry: Entry, seen: list[str]) -> Shape:
+        """Adds the entry's limit registers, and the limits of the path that it names."""
+        if shape.type not in FORMATS:
+            return shape
+        below, above = (
+            (entry.expression(key, entry.resolver(key, self._variables)),) if entry.get(key) else ()
+            for key in ("not_below", "not_above")
+        )
+        shape = replace(shape, not_below=shape.not_below + below, not_above=shape.not_above + above)
+        limit = entry.get("limit")
+        return self._inherit(shape, entry, limit, seen) if isinstance(limit, str) else shape
+
+    def _inherit(self, shape: Shape, entry: Entry, written: str, seen: list[str]) -> Shape:
+        entry.check_path(written, "limit")
+        known = (path for path in entry.nearby(written) if path in self._variables)
+        path = next(known, written if "." in written else next(entry.nearby(written)))
+        if path in seen:
+            return shape
+        shape = replace(shape, limits=(*shape.limits, path))
+        other = self._variables.get(path)
+        if other is None or other is entry:
+            return shape
+        shape = replace(shape, unit=shape.unit or other.get("unit", ""))
+        return self._bound(shape.narrowed(*_own_limits(other)), other, [*seen, path])
+
+
+def _own_limits(entry: Entry) -> tuple[float | None, float | None]:
+    low, high = entry.number("min"), entry.number("max")
+    if low is not None and high is not None and low > high:
+        raise entry.error("min", f"min ({low}) is above max ({high})", "swap them")
+    return low, high
