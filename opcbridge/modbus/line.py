@@ -1,0 +1,212 @@
+"""A Modbus line: one port, many units, one exchange at a time."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from opcbridge.modbus import errors
+from opcbridge.modbus.channel import Channel
+from opcbridge.modbus.link import Link
+from opcbridge.modbus.requests import EXCEPTION_FLAG, Read, Request
+from opcbridge.modbus.serial_link import open_serial
+from opcbridge.modbus.settings import LineSettings
+from opcbridge.modbus.step import Step
+from opcbridge.modbus.tcp_link import open_tcp
+
+log = logging.getLogger(__name__)
+
+MAX_PROBES = 16  # In one exchange. All but the last were answered.
+# A connection that has carried no byte through so many timeouts and seconds is made anew.
+STALE_TIMEOUTS = 3
+STALE_SECONDS = 5.0
+_LONGEST_STALE_SECONDS = 60.0
+
+
+class Line:
+    def __init__(self, settings: LineSettings, name: str = "") -> None:
+        self.settings = settings
+        self.name = name or settings.port
+        self.on_lost: Callable[[str], None] | None = None
+        self._channel = Channel(settings, self.name, self._lose)
+        self.counters = self._channel.counters
+        self.observers = self._channel.tap.observers
+        self._last_link: Link | None = None
+        self._opening = asyncio.Lock()
+        self._renewing = False
+        self._stale_seconds = STALE_SECONDS
+        self._replies_at_renewal = 0
+        self._closed_because = f"The port {settings.port} is not open."
+
+    @property
+    def is_open(self) -> bool:
+        return self._channel.link is not None or self._renewing
+
+    @property
+    def last_latency(self) -> float:
+        """The seconds that the last reply took beyond the wire time."""
+        return self._channel.last_latency
+
+    @property
+    def echoes(self) -> bool | None:
+        """Whether the adapter hears itself, as set or as seen. None if that is not known yet."""
+        return self._channel.echoes
+
+    @property
+    def secret(self) -> Callable[[int, Request], bool] | None:
+        """Picks the exchanges whose data observers must not see."""
+        return self._channel.tap.secret
+
+    @secret.setter
+    def secret(self, secret: Callable[[int, Request], bool] | None) -> None:
+        self._channel.tap.secret = secret
+
+    async def open(self) -> None:
+        """Opens the port by its configured path. What units still owe is remembered."""
+        async with self._opening:
+            if self._channel.link is not None:
+                return
+            if self._last_link is not None:
+                await self._last_link.wait_closed()
+            opener = open_serial if self.settings.kind == "serial" else open_tcp
+            try:
+                self._last_link = await opener(self.settings, self._channel.receive, self._lose)
+            except errors.PortUnavailable as error:
+                self._closed_because = str(error)
+                raise
+            self._channel.attach(self._last_link)
+
+    async def close(self) -> None:
+        async with self._opening:
+            self._closed_because = f"The port {self.settings.port} was closed."
+            self._channel.detach(self._closed_because)
+            if self._last_link is not None:
+                await self._last_link.wait_closed()
+
+    def describe_unit(
+        self, unit: int, *, functions: frozenset[int], safe_reads: Sequence[Read]
+    ) -> None:
+        """Says which function codes the unit has, and which ranges are harmless to read."""
+        self._channel.steps[unit].describe(functions, safe_reads)
+
+    def forget_unit(self, unit: int) -> None:
+        """Drops the description. Replies that the unit still owes stay on record."""
+        self._channel.steps[unit].describe(frozenset(), ())
+
+    def in_step(self, unit: int) -> bool:
+        return not self._channel.steps[unit].backlog.runs
+
+    async def exchange(
+        self,
+        unit: int,
+        request: Request,
+        *,
+        on_sent: Callable[[], None] | None = None,
+        deadline: float | None = None,
+    ) -> bytes:
+        """Sends the request at most once, and returns the result of its own reply.
+
+        `on_sent` runs right after the request is written, and not at all if it never is.
+        Nothing is sent after `deadline`, which is on the clock of `time.monotonic`.
+        """
+        channel = self._channel
+        if not 1 <= unit <= 255 and not (unit == 0 and self.settings.kind == "tcp"):
+            raise ValueError(f"a unit id is 1 to 255, not {unit}")
+        if channel.silent_timeouts >= STALE_TIMEOUTS:
+            await self._renew_if_stale()
+        step = channel.steps[unit]
+        if step.learning and request.is_read:
+            step.learn(request)
+        # An echo of 05 or 06 looks like success, so a read must first show whether there is one.
+        if step.backlog.runs or (channel.echoes is None and request.function in (5, 6)):
+            await self._get_in_step(unit, step, request, deadline)
+        self._require_open()
+        try:
+            reply = await channel.ask(unit, request, deadline, on_sent)
+        except asyncio.CancelledError:
+            channel.abandon()
+            raise
+        assert reply is not None
+        if reply[0] & EXCEPTION_FLAG:
+            self.counters.exceptions += 1
+            answer = errors.describe_exception(reply[1])
+            raise errors.Refused(reply[1], f"Unit {unit} refused to {request}: {answer}.")
+        return request.parse(reply)
+
+    async def _get_in_step(
+        self, unit: int, step: Step, request: Request, deadline: float | None
+    ) -> None:
+        if not request.is_read and step.waive_probes(request):
+            self.counters.assumed_resyncs += 1
+            return
+        was_behind = bool(step.backlog.runs)
+        failure = ""
+        for _ in range(MAX_PROBES):
+            self._require_open()
+            try:
+                proof, failure = await self._probe(unit, step.next_probe(), deadline)
+            except BaseException:
+                self._channel.abandon()
+                step.probe_abandoned()
+                raise
+            if step.probe_ended(proof):
+                self.counters.assumed_resyncs += 1
+                log.debug("%s: unit %d is assumed to be back in step.", self.name, unit)
+                return
+            if not step.backlog.runs:
+                self.counters.resyncs += was_behind
+                return
+            if failure:
+                break
+        raise errors.OutOfStep(failure or f"Unit {unit} may still be answering earlier requests.")
+
+    async def _probe(
+        self, unit: int, probe: Request | None, deadline: float | None
+    ) -> tuple[bytes | None, str]:
+        """The reply that is provably the probe's, and a sentence if a whole timeout was spent."""
+        if probe is None:
+            await asyncio.sleep(self.settings.timeout)
+            if self._channel.link is not None:
+                self._channel.link.poll()
+            self._require_open()
+            return None, f"Unit {unit} may still be answering earlier requests."
+        try:
+            return await self._channel.ask(unit, probe, deadline, is_probe=True), ""
+        except errors.PortLost as error:
+            raise errors.PortUnavailable(str(error)) from None  # Only the probe was sent.
+        except errors.NoReply as error:
+            return None, str(error)
+
+    async def _renew_if_stale(self) -> None:
+        """Replaces a connection that may be half-open. Dead units look the same, so back off."""
+        if self.settings.kind == "serial" or self._channel.link is None:
+            return
+        if self.counters.replies != self._replies_at_renewal:
+            self._stale_seconds, self._replies_at_renewal = STALE_SECONDS, self.counters.replies
+        if time.monotonic() - self._channel.last_byte_at < self._stale_seconds:
+            return
+        self._stale_seconds = min(2 * self._stale_seconds, _LONGEST_STALE_SECONDS)
+        self._closed_because = f"The connection to {self.settings.port} carried nothing."
+        self._channel.detach(self._closed_because)
+        self._renewing = True
+        try:
+            await self.open()
+        finally:
+            self._renewing = False
+            if self._channel.link is None:
+                self._report_loss()
+
+    def _require_open(self) -> None:
+        if self._channel.link is None:
+            raise errors.PortUnavailable(self._closed_because)
+
+    def _lose(self, reason: str) -> None:
+        if self._channel.link is not None:
+            self._closed_because = reason
+            self._channel.detach(reason)
+            self._report_loss()
+
+    def _report_loss(self) -> None:
+        self.counters.port_losses += 1
+        if self.on_lost is not None:
+            self.on_lost(self._closed_because)

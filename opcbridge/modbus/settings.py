@@ -1,0 +1,101 @@
+"""A line's settings, and the times that follow from them. No I/O."""
+
+from dataclasses import dataclass
+from typing import Literal
+from urllib.parse import urlsplit
+
+from opcbridge.modbus.requests import Request
+
+PortKind = Literal["serial", "rtu+tcp", "tcp"]
+Parity = Literal["none", "even", "odd"]
+
+_MODBUS_TCP_PORT = 502
+_UNIT_AND_CRC = 3
+
+
+@dataclass(frozen=True)
+class LineSettings:
+    """Times are in seconds."""
+
+    port: str
+    baudrate: int = 9600
+    parity: Parity = "none"
+    stopbits: int = 1
+    timeout: float = 0.5
+    echo: bool = False
+    pause: float = 0.0
+
+    @property
+    def kind(self) -> PortKind:
+        return port_kind(self.port)
+
+    @property
+    def character_time(self) -> float:
+        return (9 + (self.parity != "none") + self.stopbits) / self.baudrate
+
+    @property
+    def silent_interval(self) -> float:
+        if self.kind == "tcp":
+            return 0.0  # A Modbus TCP gateway times its own serial side.
+        return 0.00175 if self.baudrate > 19200 else 3.5 * self.character_time
+
+    @property
+    def quiet_time(self) -> float:
+        return max(self.silent_interval, self.pause)
+
+    def wire_time(self, request: Request) -> float:
+        """How long the characters of the request and of its reply take."""
+        return characters(request) * self.character_time
+
+
+def characters(request: Request) -> int:
+    return len(request.pdu) + request.reply_length + 2 * _UNIT_AND_CRC
+
+
+def port_kind(text: str) -> PortKind:
+    scheme, separator, _ = text.lower().partition("://")
+    if not separator:
+        return "serial"
+    if scheme == "tcp":
+        return "tcp"
+    if scheme == "rtu+tcp":
+        return "rtu+tcp"
+    raise ValueError(
+        f"{scheme}:// is not a kind of port: use a path such as /dev/ttyUSB0, "
+        "rtu+tcp://host:port for a serial device server, or tcp://host:502 for Modbus TCP"
+    )
+
+
+def network_address(text: str) -> tuple[str, int]:
+    """The host and TCP port of an rtu+tcp:// or tcp:// address."""
+    kind = port_kind(text)
+    example = f"{kind}://192.0.2.10:{_MODBUS_TCP_PORT if kind == 'tcp' else 4001}"
+
+    def malformed(cause: str) -> ValueError:
+        return ValueError(f"{text!r} {cause}: write it like {example}")
+
+    try:
+        parts = urlsplit(text)
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        raise malformed("needs a valid host, and a TCP port from 1 to 65535") from None
+    if not host:
+        raise malformed("names no host")
+    if parts.path.strip("/") or parts.query or parts.fragment or "@" in text or " " in text:
+        raise malformed("has more than a host and a TCP port")
+    if port is None and kind == "tcp":
+        port = _MODBUS_TCP_PORT
+    if not port:
+        raise malformed("needs a TCP port from 1 to 65535")
+    return host, port
+
+
+def check_port(text: str) -> None:
+    """Raises ValueError, with the cause and the fix, unless the text can name a port."""
+    if not text.strip() or not text.isprintable():
+        raise ValueError(f"{text!r} is not a port: give a path such as /dev/ttyUSB0")
+    if port_kind(text) != "serial":
+        network_address(text)
+    elif text.lower().startswith(("tcp:", "rtu+tcp:")):
+        raise ValueError(f"{text!r} lacks the two slashes: write {text.split(':')[0]}://host:port")
