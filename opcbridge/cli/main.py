@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from opcbridge import __version__
+from opcbridge.cli import simulate
 from opcbridge.cli.failure import Failure, UsageError
 from opcbridge.files.errors import FileError
 
@@ -20,6 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,47 @@
+"""The instruments that a user asks for on the command line."""
+
+import re
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from opcbridge.files.errors import suggest
+from opcbridge.sim.catalog import MODELS, create
+from opcbridge.sim.instrument import Instrument
+
+_WITH_UNIT = re.compile(r"(.+):([^:/\\.]*)")
+
+
+def assign_units(choices: Sequence[str]) -> dict[int, str]:
+    """Names by unit id, from `NAME[:UNIT]`. A name without one gets the lowest id that is free."""
+    names: dict[int, str] = {}
+    unnumbered = []
+    for choice in choices:
+        match = _WITH_UNIT.fullmatch(choice)
+        if match is None:
+            unnumbered.append(choice)
+        elif not (match[2].isdecimal() and 1 <= int(match[2]) <= 255):
+            raise ValueError(f"{choice}: the unit id must be a number from 1 to 255")
+        elif (unit := int(match[2])) in names:
+            raise ValueError(f"{choice}: unit {unit} is taken by {names[unit]}")
+        else:
+            names[unit] = match[1]
+    if len(choices) > 255:
+        raise ValueError("a line has only 255 unit ids")
+    free = (unit for unit in count(1) if unit not in names)
+    return dict(sorted((names | dict(zip(free, unnumbered, strict=False))).items()))
+
+
+def build(name: str, baudrate: int, lively: bool) -> Instrument:
+    """A simulated instrument, or plain memory for a profile file."""
+    if name == "prominent-dacb":  # Its read size follows the baud rate.
+        return create(name, lively=lively, baudrate=baudrate)
+    if name in MODELS:
+        return create(name, lively=lively)
+    if not Path(name).suffix and Path(name).name == name:
+        raise ValueError(f"there is no simulated instrument '{name}'; {suggest(name, MODELS)}")
+
+    from opcbridge.profile.loader import load_profile
+    from opcbridge.sim.profile_memory import memory_of
+
+    return memory_of(load_profile(name), baudrate)
