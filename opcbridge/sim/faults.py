@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from opcbridge.files.errors import suggest
-from opcbridge.files.fields import parse_duration
 
 
 class Kind(NamedTuple):
@@ -130,6 +129,8 @@ def _parse_rate(text: str) -> float:
 
 def _parse_amount(name: str, kind: Kind, text: str) -> float:
     if kind.seconds is not None:
+        from opcbridge.files.fields import parse_duration  # It loads pydantic.
+
         return parse_duration(text)
     if kind.number is None:
         raise ValueError(f"'{name}' takes no amount; to give it a rate, write {name}=5%")
