@@ -45,9 +45,15 @@ class AuditLog:
         self._act("write", caller, result, reason, node=node, old=old, new=new)
 
     def call(
-        self, caller: Caller, method: str, arguments: object, result: str, reason: str = ""
+        self,
+        caller: Caller,
+        method: str,
+        arguments: object,
+        result: str,
+        reason: str = "",
+        **more: object,
     ) -> None:
-        self._act("call", caller, result, reason, node=method, arguments=arguments)
+        self._act("call", caller, result, reason, node=method, **more, arguments=arguments)
 
     def _act(self, event: str, caller: Caller, result: str, reason: str, **what: object) -> None:
         who = {"user": caller.user, "role": caller.role.name.lower(), "address": caller.address}

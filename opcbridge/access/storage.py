@@ -1,0 +1,104 @@
+"""Files under the state folder, written so that a kill leaves the old one or the new one."""
+
+import fcntl
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+
+class AccessError(Exception):
+    """Users or certificates cannot be read or changed. The message gives cause and fix."""
+
+
+def _hand_over(path: Path) -> None:
+    """What root makes with `sudo opcbridge ...` must stay usable by the folder's owner."""
+    if os.geteuid() == 0:
+        parent = path.parent.stat()
+        with suppress(OSError):
+            os.chown(path, parent.st_uid, parent.st_gid, follow_symlinks=False)
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _hand_over(folder)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        make_folder(folder)
+        yield
+    except OSError as error:
+        raise AccessError(
+            f"cannot write to {folder}: {error.strerror}; give the gateway's user a writable "
+            "state folder"
+        ) from None
+
+
+def write_atomically(path: Path, data: bytes, mode: int = 0o644) -> None:
+    with writing_to(path.parent):
+        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".")
+        draft = Path(name)
+        try:
+            with open(descriptor, "wb") as file:
+                os.fchmod(descriptor, mode)
+                file.write(data)
+                file.flush()
+                os.fsync(descriptor)
+            _hand_over(draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        with _opened(path.parent) as folder:
+            os.fsync(folder)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps other processes out while a file in the folder is read, changed and written."""
+    with writing_to(folder), _opened(folder) as descriptor:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise AccessError(f"cannot read {path}: {error.strerror}") from None
+
+
+def damaged(path: Path) -> AccessError:
+    return AccessError(f"{path} is damaged; restore it from a backup, or move it away")
+
+
+def read_versioned(path: Path, version: int) -> dict[str, Any]:
+    try:
+        content = json.loads(read_file(path))
+    except ValueError:
+        raise damaged(path) from None
+    if not isinstance(content, dict) or not isinstance(content.get("version"), int):
+        raise damaged(path)
+    if content["version"] > version:
+        raise AccessError(f"{path} was written by a newer opcbridge; upgrade this one")
+    return content
+
+
+def write_versioned(path: Path, version: int, content: dict[str, Any], mode: int = 0o644) -> None:
+    text = json.dumps({"version": version, **content}, indent=2)
+    write_atomically(path, text.encode() + b"\n", mode)

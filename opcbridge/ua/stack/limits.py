@@ -1,0 +1,43 @@
+"""What one client, or all of them together, may use. Times are in seconds."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    connections: int = 500
+    sessions: int = 200
+    message_size: int = 16 * 1024 * 1024
+    message_size_before_login: int = 64 * 1024
+    array_length: int = 65_535
+    string_length: int = 1024 * 1024
+
+    operations: int = 10_000
+    """In one Read, Write, Browse or any other request that is not named below."""
+    methods_per_call: int = 1_000
+    nodes_per_history_read: int = 100
+    requests_in_flight: int = 500
+    """For each session."""
+    references_per_node: int = 1_000
+    continuation_points: int = 100
+
+    subscriptions: int = 2_000
+    subscriptions_per_session: int = 200
+    monitored_items: int = 250_000
+    queue_size: int = 1_000
+    event_queue_size: int = 10_000
+    filter_clauses: int = 256
+    publish_requests: int = 250
+    notifications_per_publish: int = 2_500
+    unacknowledged_messages: int = 500
+    unacknowledged_bytes: int = 1024 * 1024
+    fastest_publishing: float = 0.01
+    slowest_interval: float = 3_600.0
+
+    shortest_session_timeout: float = 1.0
+    longest_session_timeout: float = 3_600.0
+    session_without_connection: float = 120.0
+    connection_without_session: float = 30.0
+    longest_channel_lifetime: float = 3_600.0
+    housekeeping: float = 1.0
+    """How often these times, the user list and the trust list are looked at."""

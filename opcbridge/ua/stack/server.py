@@ -1,0 +1,186 @@
+"""The OPC UA server, from start to stop."""
+
+import asyncio
+import errno
+import logging
+import os
+import shlex
+import socket
+from collections.abc import Iterable
+from pathlib import Path
+from time import monotonic
+from urllib.parse import urlsplit
+
+from asyncua import ua
+
+from opcbridge.access.audit import AuditLog
+from opcbridge.access.certificates import thumbprint
+from opcbridge.access.identity import Identity, made_identity, supplied_identity
+from opcbridge.access.login import Logins
+from opcbridge.access.storage import AccessError
+from opcbridge.access.trust import TrustStore
+from opcbridge.access.users import UserStore
+from opcbridge.plant.server_settings import ServerSettings
+from opcbridge.ua.stack.attributes import Attributes
+from opcbridge.ua.stack.backend import Backend, Event
+from opcbridge.ua.stack.channel import host_and_port
+from opcbridge.ua.stack.discovery import Discovery
+from opcbridge.ua.stack.feeds import Feeds
+from opcbridge.ua.stack.gate import Gate
+from opcbridge.ua.stack.limits import Limits
+from opcbridge.ua.stack.listener import Listener
+from opcbridge.ua.stack.server_object import Counts, describe_server
+from opcbridge.ua.stack.services import Services
+from opcbridge.ua.stack.space import AddressSpace
+
+_EVERY_INTERFACE = ("0.0.0.0", "::")
+_DAY = 86_400.0
+_FIXES = {
+    errno.EADDRINUSE: "stop the program that uses the port, or choose another in the endpoint",
+    errno.EACCES: "choose a port above 1023 in the endpoint",
+}
+
+log = logging.getLogger(__name__)
+
+
+class StartError(Exception):
+    """The server cannot start. The message is one line, with cause and fix."""
+
+
+def _load_identity(settings: ServerSettings) -> Identity:
+    security, uri = settings.security, settings.application_uri
+    if security.certificate and security.private_key:
+        return supplied_identity(security.certificate, security.private_key, uri)
+    hosts = (settings.endpoint_address[0], *settings.host_names)
+    named = [host for host in hosts if host not in _EVERY_INTERFACE]
+    return made_identity(settings.state, settings.name, named, uri)
+
+
+class UaServer:
+    """Also the `Host` that the backend is given."""
+
+    identity: Identity
+    """Known once started."""
+
+    def __init__(
+        self, settings: ServerSettings, backend: Backend, limits: Limits | None = None
+    ) -> None:
+        self.settings = settings
+        self.space = AddressSpace(backend.make_node)
+        self.audit = AuditLog(settings.state)
+        self.logins = Logins(UserStore(settings.state), self.audit)
+        self.endpoint = settings.endpoint
+        """Once started: a URL to give to a client, with the port that was really bound."""
+        self._backend = backend
+        self._limits = limits or Limits()
+        self._attributes = Attributes(self.space, backend)
+        self._feeds = Feeds(self._attributes)
+        self._running: tuple[Services, Listener, asyncio.Task[None]] | None = None
+
+    async def start(self) -> None:
+        settings, limits = self.settings, self._limits
+        try:
+            self.identity = identity = await asyncio.to_thread(_load_identity, settings)
+            self.logins.users.load()
+        except AccessError as error:
+            raise StartError(str(error)) from None
+        namespaces = self._backend.namespaces
+        describe_server(self._attributes, identity.application_uri, namespaces, limits, self.counts)
+        self._backend.attach(self)
+        gate = Gate(settings, identity, self.logins, self.audit)
+        discovery = Discovery(settings, identity)
+        services = Services(self._attributes, self._feeds, gate, discovery, self.audit, limits)
+        listener = Listener(services, gate, identity, limits)
+        await self._listen(listener)
+        self._running = (
+            services,
+            listener,
+            asyncio.create_task(self._keep_house(services, listener)),
+        )
+
+    async def _listen(self, listener: Listener) -> None:
+        host, port = self.settings.endpoint_address
+        try:
+            port = await listener.listen(host, port)
+        except OSError as error:
+            code = error.errno or 0
+            cause = os.strerror(code) if code > 0 else error.strerror or "no such address here"
+            fix = _FIXES.get(code, "give an address of this computer, or 0.0.0.0, in the endpoint")
+            raise StartError(f"cannot listen on {self.settings.endpoint}: {cause}; {fix}") from None
+        if host in _EVERY_INTERFACE:
+            host = next(iter(self.settings.host_names), socket.gethostname())
+        path = urlsplit(self.settings.endpoint).path
+        self.endpoint = f"opc.tcp://{host_and_port(host, port)}{path}"
+
+    async def stop(self, patience: float = 60.0) -> None:
+        """Running writes and calls get this many seconds to finish and be answered."""
+        if self._running is None:
+            return
+        services, listener, housekeeping = self._running
+        self._running = None
+        listener.stop_listening()
+        await services.finish(patience)
+        housekeeping.cancel()
+        await listener.close_connections()
+        for session in list(services.sessions.all.values()):
+            services.sessions.end(session)
+        for subscription in list(services.subscriptions.all.values()):
+            services.subscriptions.drop(subscription)
+        services.subscriptions.release(self._limits.monitored_items)
+        await asyncio.to_thread(self.audit.close)
+
+    async def _keep_house(self, services: Services, listener: Listener) -> None:
+        next_warning = monotonic()
+        while True:
+            try:
+                services.sessions.sweep()
+                listener.sweep()
+                self._feeds.push_own_values()
+            except Exception:
+                log.exception("Housekeeping failed")
+            if monotonic() >= next_warning:
+                next_warning += _DAY
+                if warning := self.identity.expiry_warning():
+                    log.warning("%s", warning)
+            await asyncio.sleep(self._limits.housekeeping)
+
+    def counts(self) -> Counts:
+        if self._running is None:
+            return Counts()
+        services, listener, _ = self._running
+        subscriptions = services.subscriptions
+        return Counts(
+            connections=len(listener.channels),
+            sessions=len(services.sessions.all),
+            subscriptions=len(subscriptions.all),
+            monitored_items=subscriptions.item_count,
+        )
+
+    def emit(self, event: Event, notifiers: Iterable[ua.NodeId]) -> None:
+        self._feeds.emit(event, notifiers)
+
+    def nodes_changed(self) -> None:
+        self.space.forget_made_nodes()
+        subscriptions = self._running[0].subscriptions.all.values() if self._running else ()
+        self._feeds.reconnect([item for each in subscriptions for item in each.items.values()])
+
+    def next_steps(self, plant_file: Path | str) -> str:
+        """What is still to do before a client can connect; empty if nothing is."""
+        security, plant = self.settings.security, shlex.quote(str(plant_file))
+        steps = []
+        if security.anonymous_role is None and not self.logins.users.load():
+            steps.append(f"Add a user:\n       opcbridge user add {plant} NAME --role operator")
+        trusted = any(entry.trusted for entry in TrustStore(self.settings.state).entries())
+        if not security.allow_insecure and not trusted:
+            steps += [
+                f"Connect to {self.endpoint} with SignAndEncrypt, and accept the gateway's\n"
+                f"     certificate, {thumbprint(self.identity.certificate)}.\n"
+                "     The gateway refuses this first try.",
+                "Trust the client's certificate, then connect again:\n"
+                f"       opcbridge cert list {plant}\n"
+                f"       opcbridge cert trust {plant} THUMBPRINT",
+            ]
+        if not steps:
+            return ""
+        numbered = (f"  {number}. {step}" for number, step in enumerate(steps, 1))
+        return "\n".join(["No client can connect yet. Next steps, with no restart:", *numbered])
