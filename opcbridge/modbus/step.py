@@ -29,6 +29,7 @@ class Step:
         self._probe: Request | None = None
         self._answer = b""  # The first late reply that also fits the probe.
         self._disturbed = False  # Any other late reply came since the last probe ended.
+        self._has_been_late = False
         self.describe(frozenset(), ())
         self._begin()
 
@@ -62,7 +63,7 @@ class Step:
         if self._probe and not self._answer and fits(reply, self._probe.reply_head):
             self._answer = reply
         else:
-            self._disturbed = True
+            self._disturbed = self._has_been_late = True
         return True
 
     @property
@@ -130,38 +131,46 @@ class Step:
         self._knocks_due = KNOCKS if self._fell_back else 0
         self._knocked = self._alive = self._can_prove = self._disturbed = False
         self._silences = self._rounds = 0
+        self._knock_head = b""
         self._strikes = dict.fromkeys(self._strikes, 1)
 
     def _judge_answer(self, probe: Request, answer: bytes, proven: bool) -> None:
         refused = bool(answer[0] & EXCEPTION_FLAG)
         probes = self._get_probes()
-        if not refused and probe in probes.whole:
-            self._favourite = probe
         if self._knocks_due:
             self._knocks_due -= 1
             self._knocked = not self._knocks_due
+            self._knock_head = probe.reply_head
         elif refused and not proven and probe not in probes.foreign:
             self._strike(probe)
-        else:
+            if self._can_prove:  # We waited out the timeout, and nothing better followed.
+                self._end_round()
+        elif proven or probe.reply_head != self._knock_head:
             self._strikes.pop(probe, None)
             self._rounds = 0
             if probe in probes.foreign or self._has_several_reads():
                 self._answers_tests, self._fell_back = True, False
+        if not refused and probe in probes.whole:
+            self._favourite = probe
 
     def _judge_silence(self, probe: Request | None) -> None:
         self._silences += 1
         if self._knocks_due:
-            self._rounds, self._alive = 0, False
-        else:
-            if probe is not None and self._alive:
-                self._strike(probe)
-            self._rounds += self._knocked
+            self._rounds, self._alive, self._knocked = 0, False, False
+        elif probe is not None and self._alive:
+            self._strike(probe)
+        self._end_round()
+
+    def _end_round(self) -> None:
+        self._rounds += self._knocked
         self._knocks_due, self._knocked = KNOCKS, False
 
     def _strike(self, probe: Request) -> None:
         self._strikes[probe] = self._strikes.get(probe, 0) + 1
 
     def _rounds_needed(self) -> int:
+        if self._has_been_late and len(self._reads) > 1:
+            return ROUNDS  # Haste could give one read the value of another.
         if self._answers_tests or self._has_several_reads():
             return ROUNDS // 2 if self._fell_back else ROUNDS
         return ROUNDS_FOR_ONE_READ - self._fell_back
