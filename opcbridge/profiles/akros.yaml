@@ -121,7 +121,7 @@ groups:  # 4.1.2
     under: Alarm$n
     description: Limit alarm $n
     variables:
-      Active: {address: 48, bit: 1 + $n, severity: 600, description: Limit alarm $n is on}
+      Active: {address: 48, bit: 1 + $n, severity: 600, health: normal, description: Limit alarm $n is on}
     groups:
       - base: 12 + 4 * ($n - 1)
         defaults: {like: setting}

@@ -74,7 +74,7 @@ groups:
     under: Alarm$n
     description: Threshold $n and its relay
     variables:
-      Active: {byte: 295 + $n, type: bool, severity: 600, description: The relay of threshold $n is on}
+      Active: {byte: 295 + $n, type: bool, severity: 600, health: normal, description: The relay of threshold $n is on}
       ActiveThreshold: {address: 141 + $n, like: shown, description: Threshold that the meter works with now}
     groups:
       - defaults: {like: setting}

@@ -240,7 +240,7 @@ groups:
     under: Alarm$n
     description: Limit alarm $n
     variables:
-      Active: {address: 0x24, bit: $n - 1, severity: 600, description: Limit alarm $n is on}  # 5.1
+      Active: {address: 0x24, bit: $n - 1, severity: 600, health: normal, description: Limit alarm $n is on}  # 5.1
     groups:
       - base: 0x77 + 6 * ($n - 1)  # 5.4
         defaults: {like: setting}
