@@ -132,3 +132,14 @@ async def test_a_second_master_is_turned_away(bench):
         await second.exchange(1, FIRST)
     await second.close()
     assert await bench.line.exchange(1, SECOND) == b"\0\7"
+
+
+async def test_a_silent_connection_is_made_anew(bench, monkeypatch):
+    monkeypatch.setattr("opcbridge.modbus.line.STALE_SECONDS", 0)
+    monkeypatch.setattr("opcbridge.modbus.line.STALE_TIMEOUTS", 1)
+    bench.wire.silent.add(1)
+    with pytest.raises(NoReply):
+        await bench.line.exchange(1, FIRST)
+    bench.wire.silent.clear()
+    assert await bench.line.exchange(1, SECOND) == b"\0\7"
+    assert bench.losses == []

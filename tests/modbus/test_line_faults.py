@@ -15,7 +15,7 @@ h = bytes.fromhex
 READ, OTHER = Read(3, 0, 1), Read(3, 100, 1)
 Q, A, FORTY_TWO = h("01 03 00 00 00 01 84 0A"), h("01 03 02 00 2A 39 9B"), h("002A")
 WRITE = h("01 06 00 00 00 2A 08 15")
-SHORT = 0.1
+SHORT = 0.15
 
 
 def trickle(far, *pieces, gap=0.002):
