@@ -312,7 +312,7 @@ groups:
       Relative: {address: 0x02, bit: $n - 1, description: The limit is relative rather than absolute}
       OnWhenOutOfRange: {address: 0x03, bit: $n - 1, description: The alarm is on while its input is out of range}
       Function: {address: 0x04 + 5 * ($n - 1), like: code, description: Comparator function (LK1 to LK8)}
-      Limit: {address: 0x05 + 5 * ($n - 1), like: real, description: Limit value}
+      Threshold: {address: 0x05 + 5 * ($n - 1), like: real, description: Limit value}
       Hysteresis: {address: 0x07 + 5 * ($n - 1), like: real, min: 0, description: Switching differential}
 
   # 6.2.8 Analog inputs
