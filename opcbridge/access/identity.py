@@ -25,6 +25,7 @@ from opcbridge.access.certificates import (
 )
 from opcbridge.access.storage import (
     AccessError,
+    InputError,
     damaged,
     locked,
     read_file,
@@ -67,7 +68,7 @@ def read_chain(path: Path) -> list[x509.Certificate]:
     try:
         return parse_certificates(read_file(path))
     except ValueError:
-        raise AccessError(f"{path} is not a certificate; give one in PEM or DER form") from None
+        raise InputError(f"{path} is not a certificate; give one in PEM or DER form") from None
 
 
 def _read_key(path: Path) -> rsa.RSAPrivateKey:

@@ -14,6 +14,10 @@ class AccessError(Exception):
     """Users or certificates cannot be read or changed. The message gives cause and fix."""
 
 
+class InputError(AccessError):
+    """The fault is in what was asked for: a name, a password, a file."""
+
+
 def _hand_over(path: Path) -> None:
     """What root makes with `sudo opcbridge ...` must stay usable by the folder's owner."""
     if os.geteuid() == 0:
@@ -79,6 +83,8 @@ def locked(folder: Path) -> Iterator[None]:
 def read_file(path: Path) -> bytes:
     try:
         return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}") from None
     except OSError as error:
         raise AccessError(f"cannot read {path}: {error.strerror}") from None
 

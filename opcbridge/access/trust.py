@@ -20,7 +20,13 @@ from opcbridge.access.certificates import (
     thumbprint,
     time_fault,
 )
-from opcbridge.access.storage import AccessError, read_file, write_atomically, writing_to
+from opcbridge.access.storage import (
+    AccessError,
+    InputError,
+    read_file,
+    write_atomically,
+    writing_to,
+)
 
 MOST_REJECTED = 100
 NOT_TRUSTED = "it is not trusted"
@@ -139,12 +145,12 @@ class TrustStore:
         known = {entry.certificate for entry in self.entries()}
         found = [each for each in known if thumbprint(each).startswith(digits)]
         if len(digits) < 8 or not found:
-            raise AccessError(
+            raise InputError(
                 f"{start!r} names no certificate; give at least 8 digits of a thumbprint from "
                 "`opcbridge cert list`"
             )
         if len(found) > 1:
-            raise AccessError(f"{start!r} starts several thumbprints; give more digits")
+            raise InputError(f"{start!r} starts several thumbprints; give more digits")
         return found[0]
 
     def trust(self, certificate: x509.Certificate) -> None:
@@ -161,11 +167,16 @@ class TrustStore:
                 path = self.trusted_folder / f"{thumbprint(issuer)}.crl"
                 write_atomically(path, revocations.public_bytes(Encoding.DER))
                 return issuer
-        raise AccessError("no trusted authority signed this revocation list; trust its CA first")
+        raise InputError("no trusted authority signed this revocation list; trust its CA first")
 
     def remove(self, certificate: x509.Certificate) -> None:
         entries = self.entries()
-        for path in {entry.path for entry in entries if entry.certificate == certificate}:
+        paths = {entry.path for entry in entries if entry.certificate == certificate}
+        if not paths:
+            raise InputError(
+                "this certificate is on neither list; if a trusted CA issued it, revoke it there"
+            )
+        for path in paths:
             others = [e for e in entries if e.path == path and e.certificate != certificate]
             with writing_to(path.parent):
                 if others:

@@ -12,7 +12,14 @@ from pathlib import Path
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
-from opcbridge.access.storage import AccessError, damaged, locked, read_versioned, write_versioned
+from opcbridge.access.storage import (
+    AccessError,
+    InputError,
+    damaged,
+    locked,
+    read_versioned,
+    write_versioned,
+)
 from opcbridge.files.errors import suggest
 from opcbridge.roles import Role
 
@@ -40,7 +47,7 @@ def _encoded(password: str) -> bytes:
 
 def _hash(password: str) -> str:
     if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
-        raise AccessError(f"a password has {SHORTEST_PASSWORD} to {LONGEST_PASSWORD} characters")
+        raise InputError(f"a password has {SHORTEST_PASSWORD} to {LONGEST_PASSWORD} characters")
     return _HASHER.hash(_encoded(password))
 
 
@@ -96,14 +103,14 @@ class UserStore:
 
     def check_new_name(self, name: str) -> None:
         if not _NAME.fullmatch(name):
-            raise AccessError(
+            raise InputError(
                 f"{name!r} is not a usable user name; use up to 64 letters, digits and _ . @ -"
             )
         if name.lower() == ANONYMOUS:
-            raise AccessError(f"'{name}' stands for clients without a log-in; choose another name")
+            raise InputError(f"'{name}' stands for clients without a log-in; choose another name")
         for other in self.load():
             if other.lower() == name.lower():
-                raise AccessError(
+                raise InputError(
                     f"the user '{other}' exists; use `opcbridge user passwd` or "
                     "`opcbridge user role` to change them"
                 )
@@ -112,7 +119,7 @@ class UserStore:
         users = self.load()
         if name not in users:
             fix = suggest(name, users) if users else f"{self.path} has no users yet"
-            raise AccessError(f"there is no user {name!r}; {fix}")
+            raise InputError(f"there is no user {name!r}; {fix}")
         return users[name]
 
     def add(self, name: str, role: Role, password: str) -> None:

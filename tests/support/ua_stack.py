@@ -13,6 +13,7 @@ from opcbridge.roles import Role
 from opcbridge.ua.stack.backend import Backend, Outcome
 from opcbridge.ua.stack.nodes import (
     HAS_COMPONENT,
+    HAS_MODELLING_RULE,
     HAS_PROPERTY,
     HAS_SUBTYPE,
     HAS_TYPE_DEFINITION,
@@ -87,6 +88,11 @@ class Oven(Backend):
                     **attributes,
                 )
             )
+        add(_node("Line.Oven", kind.Object, Ids.ViewsFolder))
+        add(_node("Line.Oven.Start", kind.Method, "Line.Oven"))
+        add(_node("LineType.Oven", kind.Object, "OvenType"))
+        declared = add(_node("LineType.Oven.Start", kind.Method, "LineType.Oven"))
+        declared.references.append(Reference(HAS_MODELLING_RULE, nid(Ids.ModellingRule_Mandatory)))
         span = ua.Variant(ua.Range(0.0, 200.0))
         add(_node("Temperature.EURange", kind.Variable, "Temperature", HAS_PROPERTY, value=span))
         for name in ("Start", "Crash", "Refresh", "Erase"):
@@ -130,7 +136,7 @@ class Oven(Backend):
 
     async def write(self, caller, items):
         await self._work(caller.user, [(n.node_id.Identifier, v.Value) for n, v in items])
-        too_hot = Outcome(Codes.BadOutOfRange, "too hot")
+        too_hot = Outcome(Codes.BadOutOfRange, "too hot", old=101.0)
         return [too_hot if value.Value == 999 else Outcome() for _, value in items]
 
     async def call(self, call):
@@ -160,7 +166,8 @@ async def make_client(
     if party is not None:
         client.application_uri = party.uri
         chosen = getattr(security_policies, f"SecurityPolicy{policy}")
-        client.security_policy = chosen(server.identity.certificate, party.certificate, party.key)
+        keys = server.identity.certificate, party.certificate, party.key
+        client.security_policy = chosen(*keys, ua.MessageSecurityMode.SignAndEncrypt)
         client.uaclient.set_security(client.security_policy)
     if user is not None:
         client.set_user(user)

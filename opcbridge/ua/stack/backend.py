@@ -28,6 +28,11 @@ class Outcome:
     argument_statuses: Sequence[int] = ()
     """One for each input argument, when one of them is the cause."""
 
+    old: object = None
+    new: object = None
+    """For the audit log, where the model knows better than the server: the value that was there,
+    and the value or the arguments that were given, as plain Python."""
+
 
 @dataclass(frozen=True, slots=True)
 class Event:

@@ -12,7 +12,7 @@ from opcbridge.ua.stack import encoding
 from opcbridge.ua.stack.attributes import SUBSCRIPTION_METHODS, Attributes, has_attribute
 from opcbridge.ua.stack.backend import MethodCall, Outcome
 from opcbridge.ua.stack.kinds import is_of_kind
-from opcbridge.ua.stack.nodes import HAS_COMPONENT, WRITE, Node, status
+from opcbridge.ua.stack.nodes import HAS_COMPONENT, HAS_MODELLING_RULE, WRITE, Node, status
 from opcbridge.ua.stack.pacing import Pace, paced
 from opcbridge.ua.stack.session import Session
 
@@ -23,9 +23,11 @@ _CUT_SHORT = Outcome(_Codes.BadShutdown, "the gateway stopped first; the outcome
 log = logging.getLogger(__name__)
 
 
-def _shown(node: Node | None, value: object) -> object:
+def _shown(node: Node | None, models: object, ours: object) -> object:
     """What is sent to a mistyped id may have been meant for a secret."""
-    return HIDDEN if node is None or node.secret else value
+    if node is None or node.secret:
+        return HIDDEN
+    return ours if models is None else models
 
 
 class Commands:
@@ -52,7 +54,7 @@ class Commands:
         def record(index: int) -> None:
             (node, item), outcome = pairs[index], outcomes[index]
             new = item.Value.Value.Value if item.Value.Value else None
-            values = _shown(node, old[index]), _shown(node, new)
+            values = _shown(node, outcome.old, old[index]), _shown(node, outcome.new, new)
             result = status(outcome.status).name
             self._audit.write(caller, item.NodeId.to_string(), *values, result, outcome.reason)
 
@@ -134,7 +136,7 @@ class Commands:
             self._audit.call(
                 caller,
                 (method.node_id if method else item.MethodId).to_string(),
-                _shown(method, [argument.Value for argument in arguments]),
+                _shown(method, outcome.new, [argument.Value for argument in arguments]),
                 status(outcome.status).name,
                 outcome.reason,
                 target=item.ObjectId.to_string(),
@@ -161,11 +163,21 @@ class Commands:
         if method is not None and method.node_class == ua.NodeClass.Method:
             if method.node_id in space.targets(target, HAS_COMPONENT):
                 return target, method
+            own = space.child(target, HAS_COMPONENT, method.browse_name.Name)
             for type_id in space.lineage(target.type_definition or target.node_id):
                 if method.node_id in space.targets(space[type_id], HAS_COMPONENT):
-                    own = space.child(target, HAS_COMPONENT, method.browse_name.Name)
                     return target, own or method
+            if own is not None and self._is_declared_for(method, target):
+                return target, own
         raise ua.UaStatusCodeError(_Codes.BadMethodInvalid)
+
+    def _is_declared_for(self, method: Node, target: Node) -> bool:
+        """Whether it belongs to the object of the target's name inside some type."""
+        references = self._space.references(method)
+        owners = (self._space.get(each.target) for each in references if not each.forward)
+        return any(each.type_id == HAS_MODELLING_RULE for each in references) and any(
+            owner and owner.browse_name.Name == target.browse_name.Name for owner in owners
+        )
 
     def _call_fault(
         self, caller: Caller, method: Node, arguments: Sequence[ua.Variant]

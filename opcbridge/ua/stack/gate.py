@@ -9,6 +9,7 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.crypto import uacrypto
+from cryptography.exceptions import InvalidSignature
 
 from opcbridge.access.audit import AuditLog
 from opcbridge.access.certificates import common_name, der, thumbprint
@@ -145,7 +146,7 @@ class Gate:
                 channel.policy.asymmetric_cryptography.verify(
                     ours + session.nonce, signature or b""
                 )
-            except uacrypto.InvalidSignature:
+            except (InvalidSignature, uacrypto.InvalidSignature):
                 continue
             return True
         return False

@@ -28,6 +28,7 @@ HAS_COMPONENT = numeric_id(ua.ObjectIds.HasComponent)
 HAS_PROPERTY = numeric_id(ua.ObjectIds.HasProperty)
 HAS_SUBTYPE = numeric_id(ua.ObjectIds.HasSubtype)
 HAS_TYPE_DEFINITION = numeric_id(ua.ObjectIds.HasTypeDefinition)
+HAS_MODELLING_RULE = numeric_id(ua.ObjectIds.HasModellingRule)
 BASE_DATA_TYPE = numeric_id(ua.ObjectIds.BaseDataType)
 SERVER = numeric_id(ua.ObjectIds.Server)
 

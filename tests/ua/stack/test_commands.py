@@ -56,6 +56,7 @@ async def test_a_call_is_checked_before_the_model_sees_it(client, oven):
         (call(client, "Erase"), "BadNotExecutable"),
         (call(client, "Start", 1, on="Many"), "BadMethodInvalid"),
         (call(client, "Start", 1, on="Nothing"), "BadNodeIdUnknown"),
+        (call(client, "Line.Oven.Start", 1), "BadMethodInvalid"),
         (call(client, "Setpoint"), "BadMethodInvalid"),
         (call(client, "Crash"), "BadInternalError"),
     ]
@@ -65,8 +66,9 @@ async def test_a_call_is_checked_before_the_model_sees_it(client, oven):
     assert oven.commands == []
 
 
-async def test_a_method_may_be_named_by_its_type(client, oven):
-    assert (await call(client, "OvenType.Start", 3)).OutputArguments == [ua.Variant("started")]
+@pytest.mark.parametrize("method", ["OvenType.Start", "LineType.Oven.Start"])
+async def test_a_method_may_be_named_by_its_declaration(client, oven, method):
+    assert (await call(client, method, 3)).OutputArguments == [ua.Variant("started")]
     assert oven.finished == [("anonymous", "Start", [3])]
 
 
@@ -151,7 +153,7 @@ async def test_the_audit_log_has_every_write_and_call_but_no_secret(serve, conne
     await call(client, "Erase")
     writes, calls = audit_entries(server, "write"), audit_entries(server, "call")
     assert [(e["node"], e["old"], e["new"], e["result"]) for e in writes] == [
-        ("ns=2;s=Setpoint", 100.0, 999, "BadOutOfRange"),
+        ("ns=2;s=Setpoint", 101.0, 999, "BadOutOfRange"),
         ("ns=2;s=Code", "(hidden)", "(hidden)", "Good"),
         ("ns=2;s=Cdoe", "(hidden)", "(hidden)", "BadNodeIdUnknown"),
         ("ns=2;s=Temperature", None, 5, "BadNotWritable"),
