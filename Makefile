@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: demo test lint
+.PHONY: nodesets demo test lint
 
 demo: $(INSTALLED)
 	$(BIN)/opcbridge demo
@@ -15,6 +15,12 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+PROFILES = $(sort $(basename $(notdir $(wildcard opcbridge/profiles/*.yaml))))
+
+nodesets: $(INSTALLED)
+	$(BIN)/opcbridge nodeset $(PROFILES) -o nodesets/AllProfiles.NodeSet2.xml
+	for name in $(PROFILES); do $(BIN)/opcbridge nodeset $$name -o nodesets/$$name.NodeSet2.xml || exit; done
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from opcbridge import __version__
-from opcbridge.cli import simulate
+from opcbridge.cli import cert, nodeset, simulate, user
 from opcbridge.cli.failure import Failure, UsageError
 from opcbridge.files.errors import FileError
 
@@ -22,6 +22,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(simulate.simulate)
+app.command()(nodeset.nodeset)
+app.add_typer(user.app, name="user")
+app.add_typer(cert.app, name="cert")
 
 
 def _print_version(wanted: bool) -> None:

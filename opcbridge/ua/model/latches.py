@@ -1,0 +1,75 @@
+"""Who holds which trigger true, kept across restarts.
+
+Each hold is an empty file, so there is nothing to leave half written, and a full disk can
+usually still take it.
+"""
+
+import asyncio
+import hashlib
+import logging
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:24]
+
+
+class Latches:
+    def __init__(self, state: Path) -> None:
+        self._folder = state / "triggers" / "v1"
+        self._held: dict[str, set[str]] = {}
+        self._disk = ThreadPoolExecutor(1, "triggers")  # one thread keeps the changes in order
+
+    def load(self) -> None:
+        # If the folder cannot be listed, `hold` still finds the file, or fails.
+        with suppress(OSError):
+            for name in os.listdir(self._folder):
+                trigger, _, holder = name.partition(".")
+                self._held.setdefault(trigger, set()).add(holder)
+
+    def is_held(self, trigger: str) -> bool:
+        return bool(self._held.get(_digest(trigger)))
+
+    def holds(self, trigger: str, holder: str) -> bool:
+        return _digest(holder) in self._held.get(_digest(trigger), ())
+
+    def hold(self, trigger: str, holder: str) -> "asyncio.Future[str]":
+        """Counts at once. The result comes when it is on disk: empty, or why it is not."""
+        self._held.setdefault(_digest(trigger), set()).add(_digest(holder))
+        return asyncio.wrap_future(self._disk.submit(self._create, self._file(trigger, holder)))
+
+    def release(self, trigger: str, holder: str) -> None:
+        if self.holds(trigger, holder):
+            self._held[_digest(trigger)].remove(_digest(holder))
+            self._disk.submit(self._delete, self._file(trigger, holder))
+
+    async def flush(self) -> None:
+        await asyncio.wrap_future(self._disk.submit(int))
+
+    def _file(self, trigger: str, holder: str) -> Path:
+        return self._folder / f"{_digest(trigger)}.{_digest(holder)}"
+
+    def _create(self, file: Path) -> str:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            file.touch(exist_ok=False)
+            folder = os.open(self._folder, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        except OSError as error:
+            log.error("Cannot record a trigger in %s: %s", self._folder, error.strerror)
+            return error.strerror or str(error)
+        return ""
+
+    def _delete(self, file: Path) -> None:
+        try:
+            file.unlink(missing_ok=True)
+        except OSError as error:
+            log.error("Cannot clear a trigger in %s: %s", self._folder, error.strerror)

@@ -1,0 +1,216 @@
+"""Tags that run a method, for clients that cannot call one."""
+
+import asyncio
+from collections.abc import Awaitable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from asyncua import ua
+
+from opcbridge.access.audit import HIDDEN, AuditLog
+from opcbridge.plant.device import Device
+from opcbridge.profile.model import Method, ObjectInfo, Shape, Variable
+from opcbridge.profile.shapes import OutOfRange, WrongType, coerce
+from opcbridge.roles import Caller
+from opcbridge.ua.model.latches import Latches
+from opcbridge.ua.model.operations import Command
+from opcbridge.ua.model.outline import Outline
+from opcbridge.ua.model.tags import KeptTag
+from opcbridge.ua.stack.backend import Outcome
+from opcbridge.ua.stack.nodes import READ, WRITE, status
+
+_Codes = ua.StatusCodes
+_REMEMBERED_CONNECTIONS = 256
+_NO_EDGE = Outcome(reason="no rising edge; nothing was run")
+
+_OWN_TAGS = {
+    "Run": Shape("bool", "Runs the method once each time it turns from false to true"),
+    "Busy": Shape("bool", "The method is running"),
+    "Result": Shape("string", "The status of the last run: Good, or the name of a Bad status"),
+    "ResultCode": Shape("uint32", "The same status as a number; 0 is Good"),
+    "Message": Shape("string", "Why the last run failed; empty if it did not"),
+}
+_BLANKS = {"bool": False, "string": "", "bytes": b"", "datetime": datetime.fromtimestamp(0, UTC)}
+
+
+def has_trigger(method: Method) -> bool:
+    return all(each.count is None and not each.structure for each in method.arguments.values())
+
+
+def _variables(method: Method) -> Iterator[tuple[str, Shape, bool]]:
+    """Each tag's path under the trigger, its shape, and whether clients write it."""
+    yield from ((name, shape, name == "Run") for name, shape in _OWN_TAGS.items())
+    yield from ((f"Arguments.{name}", shape, True) for name, shape in method.arguments.items())
+    yield from ((f"Results.{name}", shape, False) for name, shape in method.results.items())
+
+
+def trigger_outline(top: str, device: Device) -> Outline:
+    outline = Outline()
+    outline.add(top, ObjectInfo("Tags that run the methods, for clients that cannot call them"))
+    for method in filter(has_trigger, device.methods.values()):
+        parts = method.path.split(".")
+        for above in (".".join(parts[:depth]) for depth in range(1, len(parts))):
+            if f"{top}.{above}" not in outline.entries:
+                outline.add(f"{top}.{above}", ObjectInfo(f"Tags that run the methods of {above}"))
+        path = f"{top}.{method.path}"
+        outline.add(path, ObjectInfo(method.description))
+        if method.arguments:
+            outline.add(f"{path}.Arguments", ObjectInfo("What the method takes; set these first"))
+        if method.results:
+            outline.add(f"{path}.Results", ObjectInfo("What the last run returned"))
+        for name, shape, written in _variables(method):
+            tag = Variable(f"{path}.{name}", shape, access="rw" if written else "r")
+            outline.add(tag.path, tag)
+    return outline
+
+
+class TriggerTag(KeptTag):
+    __slots__ = ("name", "shape", "trigger")
+
+    def __init__(self, trigger: "Trigger", name: str, shape: Shape) -> None:
+        self.trigger, self.name, self.shape = trigger, name, shape
+        super().__init__(ua.Variant())
+        self.show(None)
+
+    def show(self, value: Any) -> None:
+        """None shows a blank, and not a Bad status: some clients will not write to a Bad tag."""
+        shape, code = self.shape, _Codes.Good
+        if value is None:
+            blank = _BLANKS.get(shape.type, min(shape.values or [0]))
+            if shape.structure:
+                blank = dict.fromkeys(shape.structure.fields, 0)
+            value, code = blank if shape.count is None else [], _Codes.UncertainInitialValue
+        self.set(self.trigger.command.data_types.encoder(shape)(value), code)
+
+    def access(self, caller: Caller) -> int:
+        command = self.trigger.command
+        if command.may_run(caller):
+            return READ | WRITE
+        # What a method takes and returns is shown by a call only to those who may make it.
+        private = self.name.startswith("Results.") or (command.secret and "." in self.name)
+        return 0 if private else READ
+
+
+class Trigger:
+    """A method runs when `Run` rises, and only if this writer was not already holding it true.
+
+    So neither another client's false, nor a new connection, nor a restart of the gateway turns a
+    driver's steady true into a second run.
+    """
+
+    def __init__(self, command: Command, latches: Latches, audit: AuditLog) -> None:
+        self.command, self._latches, self._audit = command, latches, audit
+        self._name = f"{command.device.name}.{command.method.path}"
+        self.tags = {
+            name: TriggerTag(self, name, shape) for name, shape, _ in _variables(command.method)
+        }
+        self._level = latches.is_held(self._name)
+        self._last_written: dict[Caller, bool] = {}
+        self._arguments: dict[str, Any] = {}
+        self._wanted: dict[Caller, dict[str, Any]] = {}
+        """The arguments that each connection has set since the last run."""
+        self._run: asyncio.Future[Outcome] | None = None
+        self._running = 0
+        self.tags["Run"].show(self._level)
+        self.tags["Busy"].show(False)
+
+    def set_argument(self, caller: Caller, tag: TriggerTag, variant: ua.Variant) -> Outcome:
+        name, command = tag.name.removeprefix("Arguments."), self.command
+        try:
+            given = command.data_types.decode(tag.shape, variant)
+            value, outcome = coerce(tag.shape, given, command.device.range_of), Outcome()
+        except (WrongType, OutOfRange) as error:
+            # The value from before must not be used in place of the one that was meant.
+            code = _Codes.BadTypeMismatch if isinstance(error, WrongType) else _Codes.BadOutOfRange
+            value, outcome = None, Outcome(code, "" if command.secret else str(error))
+        self._arguments[name] = value
+        _remember(self._wanted, caller, self._wanted.get(caller, {}) | {name: value})
+        tag.show(value)
+        return outcome
+
+    def set_run(self, caller: Caller, level: bool) -> Outcome | Awaitable[Outcome]:
+        """Decides at once, so that requests count in the order of their arrival."""
+        repeated = self._last_written.get(caller) == level
+        _remember(self._last_written, caller, level)
+        # Without the port, which changes with each connection.
+        holder = f"{caller.user}@{caller.address.rpartition(':')[0] or caller.address}"
+        if not level:
+            if not repeated:
+                self._latches.release(self._name, holder)
+                self._show_level(False)
+            return Outcome()
+        if repeated or self._latches.holds(self._name, holder):
+            return self._repeat()
+        recorded = self._latches.hold(self._name, holder)
+        if self._level:
+            return self._repeat()
+        self._show_level(True)
+        arguments = [self._arguments.get(name) for name in self.command.method.arguments]
+        objection = self._objection(caller)
+        self._wanted.clear()
+        self._running += 1
+        self.tags["Busy"].show(True)
+        self._run = asyncio.ensure_future(self._fire(caller, arguments, objection, recorded))
+        return asyncio.shield(self._run)
+
+    def _show_level(self, level: bool) -> None:
+        self._level = level
+        self.tags["Run"].show(level)
+
+    def _repeat(self) -> Outcome | Awaitable[Outcome]:
+        return _echo(self._run) if self._run and self._level else _NO_EDGE
+
+    def _objection(self, caller: Caller) -> Outcome | None:
+        for name in self.command.method.arguments:
+            value = self._arguments.get(name)
+            if value is None:
+                return Outcome(_Codes.BadArgumentsMissing, f"the argument {name} is not set")
+            if self._wanted.get(caller, {}).get(name, value) != value:
+                reason = f"another client has changed the argument {name}"
+                return Outcome(_Codes.BadInvalidState, reason)
+        return None
+
+    async def _fire(
+        self,
+        caller: Caller,
+        arguments: list[Any],
+        objection: Outcome | None,
+        recorded: Awaitable[str],
+    ) -> Outcome:
+        outcome = Outcome(_Codes.BadInternalError, "the outcome is unknown")
+        try:
+            if problem := await recorded:
+                reason = f"not run, because a restart could run it again: state folder: {problem}"
+                outcome = Outcome(_Codes.BadResourceUnavailable, reason)
+            else:
+                outcome = objection or await self.command.run(caller, arguments)
+        finally:
+            self._report(caller, arguments, outcome)
+        return Outcome(outcome.status, outcome.reason)
+
+    def _report(self, caller: Caller, arguments: list[Any], outcome: Outcome) -> None:
+        result, tags = status(outcome.status).name, self.tags
+        shown = HIDDEN if self.command.secret else arguments
+        self._audit.call(caller, f"ns=2;s={self._name}", shown, result, outcome.reason)
+        for index, name in enumerate(self.command.method.results):
+            if outcome.outputs:
+                tags[f"Results.{name}"].set(outcome.outputs[index])
+            else:
+                tags[f"Results.{name}"].show(None)
+        tags["Message"].show(outcome.reason)
+        tags["ResultCode"].show(outcome.status)
+        tags["Result"].show(result)
+        self._running -= 1
+        tags["Busy"].show(self._running > 0)
+
+
+async def _echo(run: "asyncio.Future[Outcome]") -> Outcome:
+    """A driver that retries a failed write must not be told Good, as if it had now run."""
+    return Outcome((await asyncio.shield(run)).status, _NO_EDGE.reason)
+
+
+def _remember(memory: dict[Caller, Any], caller: Caller, value: object) -> None:
+    memory.pop(caller, None)
+    memory[caller] = value
+    if len(memory) > _REMEMBERED_CONNECTIONS:
+        del memory[next(iter(memory))]
