@@ -76,6 +76,12 @@ def _as_written(value: Any) -> Any:
     return value.text if isinstance(value, Written) else value
 
 
+def _listed(value: Any) -> Any:
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
@@ -92,3 +98,8 @@ Whole = Annotated[int, BeforeValidator(_refuse_flag)]
 Number = Annotated[float, BeforeValidator(_refuse_flag)]
 RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Parity = Annotated[Literal["none", "even", "odd"], any_case(n="none", e="even", o="odd")]
+Texts = Annotated[
+    list[Text],
+    BeforeValidator(_listed),
+    WithJsonSchema({"type": ["string", "array"], "items": {"type": ["string", "number"]}}),
+]

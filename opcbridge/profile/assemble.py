@@ -32,6 +32,7 @@ def assemble(
     sections: Mapping[str, Entry],
     structures: Mapping[str, Entry],
     expansion: Expansion,
+    variant: tuple[str, ...],
     fingerprint: str,
 ) -> Profile:
     entries = expansion.entries
@@ -67,6 +68,7 @@ def assemble(
         reset_marker=None if start is None else range(start, start + marker.get("words", 1)),
         eeprom_life=top.get("eeprom_life"),
         options=expansion.options,
+        variant=variant,
         fingerprint=fingerprint,
     )
 

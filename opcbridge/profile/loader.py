@@ -95,7 +95,7 @@ def _lineage(path: Path) -> tuple[_File, ...]:
 def _choose_options(
     lineage: tuple[_File, ...], given: Mapping[str, str], asker: Place
 ) -> dict[str, str]:
-    declared = {name: spec for f in lineage for name, spec in f.keys.get("options", {}).items()}
+    declared = _declared_options(lineage)
     chosen = {name: spec["default"] for name, spec in declared.items()}
     for name, value in given.items():
         if name not in declared:
@@ -129,7 +129,22 @@ def _build(lineage: tuple[_File, ...], options: tuple[tuple[str, str], ...]) -> 
     top = Entry(inherited["name"], inherited, (lineage[-1].document, ()))
     content = repr(([file.keys for file in lineage], options))
     fingerprint = hashlib.sha256(content.encode()).hexdigest()[:12]
-    return assemble(top, sections, structures, expansion, fingerprint)
+    return assemble(top, sections, structures, expansion, _variant(lineage, options), fingerprint)
+
+
+def _variant(lineage: tuple[_File, ...], options: tuple[tuple[str, str], ...]) -> tuple[str, ...]:
+    """The file's name where the profile's own does not identify it, then the changed options."""
+    path, name = lineage[-1].document.path, lineage[-1].keys["name"]
+    ambiguous = path.parent != BUILTIN_FOLDER and (path.stem != name or name in builtin_names())
+    declared = _declared_options(lineage)
+    changed = sorted(
+        f"{key}={value}" for key, value in options if value != declared[key]["default"]
+    )
+    return (*([path.stem] if ambiguous else []), *changed)
+
+
+def _declared_options(lineage: tuple[_File, ...]) -> dict[str, Any]:
+    return {name: spec for file in lineage for name, spec in file.keys.get("options", {}).items()}
 
 
 _build_once = cache(_build)

@@ -215,6 +215,7 @@ class Profile:
     reset_marker: range | None
     eeprom_life: int | None
     options: Mapping[str, str]  # as they were set for this load
+    variant: tuple[str, ...]  # what sets it apart from other loads of the same name
     fingerprint: str  # differs when the files or the options do
 
     @cached_property

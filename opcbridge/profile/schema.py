@@ -4,13 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from opcbridge.files.fields import Duration, Parity, Section, Text, Whole, any_case
+from opcbridge.files.fields import Duration, Parity, Section, Text, Texts, Whole, any_case
 
 FORMAT_VERSION = 1
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 def _formula(value: Any) -> Any:
@@ -21,11 +17,6 @@ def _formula(value: Any) -> Any:
 
 Formula = Annotated[
     Text, BeforeValidator(_formula), WithJsonSchema({"type": ["number", "string", "boolean"]})
-]
-Texts = Annotated[
-    list[Text],
-    BeforeValidator(_listed),
-    WithJsonSchema({"type": ["string", "array"], "items": {"type": ["string", "number"]}}),
 ]
 Repeat = dict[str, Texts] | list[dict[str, Text]]
 RoleName = Annotated[Literal["viewer", "operator", "engineer"], any_case()]

@@ -1,0 +1,1 @@
+"""The running plant: read plans, scheduling, values with quality, writes, sequences, wear."""

@@ -1,0 +1,244 @@
+"""One instrument in the running plant: what OPC UA, the status page and the commands use."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from opcbridge.plant import diagnostics
+from opcbridge.plant.block_writes import BlockWrites
+from opcbridge.plant.bus import Bus
+from opcbridge.plant.channel import Channel, clause
+from opcbridge.plant.commands import CommandQueue
+from opcbridge.plant.condition import Condition, State
+from opcbridge.plant.config import DeviceConfig
+from opcbridge.plant.handshake import Handshakes
+from opcbridge.plant.jobs import Jobs
+from opcbridge.plant.limits import Limits, refusing
+from opcbridge.plant.marker import Marker
+from opcbridge.plant.operations import Batch, Operations
+from opcbridge.plant.plain_writes import PlainWrites
+from opcbridge.plant.plans import Plans
+from opcbridge.plant.points import Point, Points
+from opcbridge.plant.poller import Poller
+from opcbridge.plant.reader import Reader
+from opcbridge.plant.scheduler import Kind, Ticket
+from opcbridge.plant.secrets import Secrets
+from opcbridge.plant.status import OperationError, Outcome, Status
+from opcbridge.plant.tasks import cancel_all, supervise
+from opcbridge.plant.wear import Wear
+from opcbridge.plant.wear_store import WearStore
+from opcbridge.plant.writer import Writer
+from opcbridge.profile.model import Method, Variable
+from opcbridge.roles import Caller, Role
+
+__all__ = ["Device", "State"]
+
+log = logging.getLogger(__name__)
+
+_DENIALS = {
+    Status.ACCESS_DENIED: "the user's role is too low",
+    Status.NOT_WRITABLE: "it is read-only",
+}
+_GUARDED = "it is guarded; name it under `allow` in the plant file"
+
+
+class Device:
+    def __init__(self, config: DeviceConfig, bus: Bus, wear_store: WearStore) -> None:
+        self.name, self.config, self.profile, self.bus = config.name, config, config.profile, bus
+        profile, unread = config.profile, config.unread
+        variables = (*profile.variables.values(), *diagnostics.VARIABLES.values())
+        self.points = Points(profile, variables, config.zone)
+        self.methods = {**profile.methods, **diagnostics.METHODS}
+        self.reset_listeners: list[Callable[[], None]] = []
+        self.resets = 0
+        self.wear = Wear(config.name, config.budget, wear_store)
+        self._limits = Limits(config.limits)
+        self.range_of = self._limits.range_of
+        placed = [each for each in profile.variables.values() if each.codec]
+        closed = [each.path for each in placed if not each.readable or each.path in unread]
+        self.points.degrade(closed, Status.NOT_READABLE)
+        readable = [each.path for each in placed if self.points[each.path].status is Status.WAITING]
+        self.condition = Condition(self.name, self.points, readable)
+        self.secrets = Secrets(profile)
+
+        self.channel = channel = Channel(bus, config.unit_id, profile.modbus)
+        plans = Plans(profile, bus.settings, unread)
+        marker = Marker(channel, profile.reset_marker, self._on_reset)
+        handshakes = Handshakes(profile, channel, plans, marker)
+        trusted = self.condition.online.is_set
+        reader = Reader(profile, channel, plans, handshakes, self.points, config.zone, trusted)
+        self._jobs = jobs = Jobs(config, plans, reader, self.points)
+        self._poller = Poller(
+            config, channel, plans, reader, marker, jobs, self.points, self.condition
+        )
+        plain, blocks = (
+            PlainWrites(channel, reader),
+            BlockWrites(profile, handshakes, reader, unread),
+        )
+        writer = Writer(config, self._limits, reader, plain, blocks, self.wear, jobs)
+        self._queue = CommandQueue(config.write_deadline)
+        self._operations = Operations(self._queue, writer, self._poller)
+        self._tasks: list[asyncio.Task[None]] = []
+
+        self.watch, self.read_soon = jobs.watch, jobs.outdate
+        self.points.on_outdated = self._poller.rescaled
+        self.condition.listeners.append(self._on_state)
+        diagnostics.show(self.points, {"Online": False, "State": "starting", "LastError": ""})
+        self.take_stock()
+
+    @property
+    def state(self) -> State:
+        return self.condition.state
+
+    @property
+    def poll_period(self) -> float:
+        """The achieved time between polls of the live values; 0 until it is known."""
+        return self._poller.period if self.state is State.ONLINE else 0.0
+
+    def start(self, poll: bool = True) -> None:
+        functions, reads = self.profile.modbus.functions, self._poller.safe_reads
+        self.bus.line.describe_unit(self.config.unit_id, functions=functions, safe_reads=reads)
+        self.bus.secrets[self.config.unit_id] = self.secrets.in_request
+        self.bus.listeners.append(self._on_bus)
+        self._on_bus()
+        if poll:
+            for run in (self._poller.keep_live, self._poller.keep_settings):
+                self._tasks.append(supervise(f"polling {self.name}", run, self._on_crash))
+
+    async def stop(self) -> None:
+        await self._queue.close()
+        await cancel_all(self._tasks)
+        if self._on_bus in self.bus.listeners:
+            self.bus.listeners.remove(self._on_bus)
+        self.condition.enter(State.OFFLINE, "the device was stopped", quietly=True)
+
+    def is_allowed(self, item: Variable | Method) -> bool:
+        return not item.guarded or item.path in self.config.allowed
+
+    def read_denial(self, variable: Variable, caller: Caller) -> Status | None:
+        if not variable.readable or (variable.secret and not self.is_allowed(variable)):
+            return Status.NOT_READABLE
+        return Status.ACCESS_DENIED if variable.secret and caller.role < Role.ENGINEER else None
+
+    def write_denial(self, variable: Variable, caller: Caller) -> Status | None:
+        if variable.hidden or not variable.writable or not self.is_allowed(variable):
+            return Status.NOT_WRITABLE
+        return Status.ACCESS_DENIED if caller.role < _needed_role(variable) else None
+
+    def call_denial(self, method: Method, caller: Caller) -> Status | None:
+        if not self.is_allowed(method):
+            return Status.NOT_EXECUTABLE
+        return Status.ACCESS_DENIED if caller.role < _needed_role(method) else None
+
+    def is_stale(self, point: Point, max_age: float) -> bool:
+        """Whether a Read should wait for the instrument. A live value never does."""
+        return self.condition.obstacle() is None and self._jobs.is_stale(point, max_age)
+
+    async def refresh(self, paths: Iterable[str]) -> None:
+        """Reads these from the instrument now. Whatever goes wrong shows in their points."""
+        now = time.monotonic()
+        try:
+            if self.state is State.STARTING:
+                await self._poller.identify(Ticket(Kind.WANTED, now))
+        except OperationError as error:
+            if not self._tasks:  # nobody else will say so
+                self.condition.enter(State.OFFLINE, error.message, quietly=True)
+        for job in dict.fromkeys(job for path in paths for job in self._jobs.behind(path)):
+            if self.state is State.ONLINE:
+                await self._jobs.run_unless_fresh(job, Ticket(Kind.WANTED, now), now)
+
+    async def write(self, items: Sequence[tuple[str, Any]], caller: Caller) -> list[Outcome]:
+        outcomes: dict[int, Outcome] = {}
+        accepted: Batch = {}
+        points = [self.points[path] for path, _ in items]
+        old = [None if point.variable.secret else point.value for point in points]
+        for index, (path, value) in enumerate(items):
+            variable = points[index].variable
+            try:
+                self._admit(variable, self.write_denial(variable, caller))
+                with refusing(path):
+                    accepted[index] = variable, self._limits.check(variable.shape, value)
+            except OperationError as error:
+                outcomes[index] = Outcome(error.status, error.message)
+        if accepted:
+            outcomes |= await self._operations.write(accepted, caller)
+        results = []
+        for index, point in enumerate(points):
+            outcome = replace(outcomes[index], old=old[index])
+            if outcome.status is not Status.GOOD:
+                outcome = replace(outcome, message=self._note_failed_write(point.variable, outcome))
+            results.append(outcome)
+        self.take_stock()
+        return results
+
+    async def call(self, path: str, arguments: Sequence[Any], caller: Caller) -> list[Any]:
+        method = self.methods[path]
+        try:
+            self._admit(method, self.call_denial(method, caller))
+            return await self._operations.call(method, arguments, caller)
+        except OperationError as error:
+            self._note_failure(path, error.status, error.message)
+            raise
+        finally:
+            self.take_stock()
+
+    def _admit(self, item: Variable | Method, denial: Status | None) -> None:
+        if denial:
+            raise OperationError(denial, _DENIALS[denial] if self.is_allowed(item) else _GUARDED)
+
+    def _note_failed_write(self, variable: Variable, outcome: Outcome) -> str:
+        # A message may quote the value, and anyone may read LastError.
+        hide = variable.secret and self.is_allowed(variable)
+        message = (
+            outcome.status.value if hide else outcome.message.removeprefix(f"{variable.path}: ")
+        )
+        self._note_failure(variable.path, outcome.status, message)
+        return message
+
+    def _note_failure(self, path: str, status: Status, message: str) -> None:
+        self.condition.note_error(f"{path}: {message}")
+        if status in (Status.TIMEOUT, Status.DEVICE_FAILURE):
+            log.warning("%s.%s: %s", self.name, path, message)
+
+    def take_stock(self) -> None:
+        own, line, writes = self.channel.counters, self.bus.line.counters, self.wear.lifetime
+        figures = {
+            "Requests": own.requests,
+            "Timeouts": own.misses,
+            "Exceptions": own.exceptions,
+            "Resets": self.resets,
+            "StrayBytes": line.stray_bytes,
+            "CrcErrors": line.crc_errors,
+            "PollPeriod": round(1000 * self.poll_period, 1),
+            "LineLoad": round(100.0 * self.bus.load, 1),
+            "EepromWrites": sum(writes.values()),
+            "EepromMostWrites": max(writes.values(), default=0),
+            "EepromWritesByItem": [f"{item}: {count}" for item, count in sorted(writes.items())],
+            "WriteBudgetUsed": round(100.0 * self.wear.most_spent(), 1),
+        }
+        diagnostics.show(self.points, figures)
+
+    def _on_bus(self) -> None:
+        if self.bus.problem:
+            self.condition.enter(State.OFFLINE, clause(self.bus.problem), quietly=True)
+
+    def _on_state(self) -> None:
+        if obstacle := self.condition.obstacle():
+            self._queue.drop_all(obstacle.status, obstacle.message)
+
+    def _on_crash(self) -> None:
+        self.condition.enter(State.OFFLINE, "polling failed inside the gateway; see its log")
+
+    def _on_reset(self) -> None:
+        log.warning("%s has reset", self.name)
+        self.resets += 1
+        self._jobs.forget_settings()
+        for listener in list(self.reset_listeners):
+            listener()
+
+
+def _needed_role(item: Variable | Method) -> Role:
+    return Role.ENGINEER if item.guarded else item.role

@@ -1,0 +1,77 @@
+"""The running plant: its lines and devices."""
+
+import asyncio
+
+from opcbridge.plant.bus import Bus
+from opcbridge.plant.condition import State
+from opcbridge.plant.config import DeviceConfig, LineConfig, PlantConfig
+from opcbridge.plant.device import Device
+from opcbridge.plant.tasks import cancel_all, supervise
+from opcbridge.plant.wear_store import WearStore
+
+_STOCK_EVERY = 1.0
+
+
+class Plant:
+    def __init__(self, config: PlantConfig) -> None:
+        self.config = config
+        self.wear_store = WearStore(config.server.state)
+        self.wear_store.load()
+        self.buses: dict[str, Bus] = {}
+        self.devices: dict[str, Device] = {}
+        self._keepers: dict[str, asyncio.Task[None]] = {}
+        self._stock_taker: list[asyncio.Task[None]] = []
+        for line in config.lines.values():
+            bus = self.buses[line.name] = Bus(line.name, line.settings)
+            for device in line.devices.values():
+                self.devices[device.name] = Device(device, bus, self.wear_store)
+
+    async def start(self, poll: bool = True) -> None:
+        """Without `poll` no port is opened and nothing is read until asked for: see `Bus.open`."""
+        for device in self.devices.values():
+            device.start(poll)
+        if poll:
+            for bus in self.buses.values():
+                self._keep_open(bus)
+            self._stock_taker.append(supervise("diagnostics", self._take_stock))
+
+    async def stop(self) -> None:
+        """Lets running sequences finish."""
+        await asyncio.gather(*(device.stop() for device in self.devices.values()))
+        await cancel_all([*self._stock_taker, *self._keepers.values()])
+        await asyncio.gather(*(bus.line.close() for bus in self.buses.values()))
+        await self.wear_store.close()
+
+    def add_line(self, config: LineConfig) -> None:
+        """A line with no devices yet, in a plant that is running."""
+        self.buses[config.name] = Bus(config.name, config.settings)
+        self._keep_open(self.buses[config.name])
+
+    async def remove_line(self, name: str) -> None:
+        """Its devices must have been removed."""
+        await cancel_all([self._keepers.pop(name)])
+        await self.buses.pop(name).line.close()
+
+    def add_device(self, line: str, config: DeviceConfig) -> Device:
+        device = self.devices[config.name] = Device(config, self.buses[line], self.wear_store)
+        device.start()
+        return device
+
+    async def remove_device(self, name: str) -> None:
+        await self.devices[name].stop()
+        del self.devices[name]
+
+    def _keep_open(self, bus: Bus) -> None:
+        self._keepers[bus.name] = supervise(f"line {bus.name}", bus.keep_open)
+
+    async def _take_stock(self) -> None:
+        while True:
+            periods: dict[Bus, list[tuple[float, float]]] = {bus: [] for bus in self.buses.values()}
+            for device in self.devices.values():
+                if device.state in (State.ONLINE, State.STARTING):
+                    periods[device.bus].append((device.config.poll, device.poll_period))
+            for bus, of_bus in periods.items():
+                bus.take_stock(of_bus)
+            for device in self.devices.values():
+                device.take_stock()
+            await asyncio.sleep(_STOCK_EVERY)

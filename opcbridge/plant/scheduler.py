@@ -1,0 +1,88 @@
+"""Who gets the line next. No I/O and no clock of its own: the time is passed in."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Generic, TypeVar
+
+Waiter = TypeVar("Waiter")
+
+COMMANDS_IN_A_ROW = 4
+PROBE_SHARE = 0.05
+# A probe that has waited this long goes whatever its share, unless the line is busy.
+PROBE_PATIENCE = 5.0
+BUSY_LOAD = 0.8
+# A poll "as fast as the line allows" takes what is left, and ranks like this period in overload.
+_FLAT_OUT_PERIOD = 1.0
+
+
+class Kind(IntEnum):
+    COMMAND = 0
+    LIVE = 1
+    WANTED = 2  # a setting that a client waits for
+    BACKGROUND = 3
+    PROBE = 4
+
+
+# Of a line that live values could fill.
+_SHARES = {Kind.WANTED: 0.25, Kind.BACKGROUND: 0.1}
+
+
+@dataclass(slots=True)
+class Ticket:
+    """Why someone wants the line. `kind` may be raised while it waits."""
+
+    kind: Kind
+    since: float = 0.0  # when its last poll began, or else when it began to wait
+    period: float = 0.0
+
+
+class Scheduler(Generic[Waiter]):
+    def __init__(self) -> None:
+        self.waiting: dict[Waiter, Ticket] = {}  # in order of arrival
+        self.load = 0.0
+        # Whether a probe's timeout would cost some live device a whole poll.
+        self.probes_disturb = False
+        self._commands = 0
+        self._settings_from = 0.0
+        self._probes_from = 0.0
+
+    def pick(self, now: float) -> Waiter | None:
+        first: dict[Kind, Waiter] = {}
+        lateness = -1.0
+        for waiter, ticket in self.waiting.items():
+            if ticket.kind is Kind.LIVE:
+                # The most overdue for its period: overload then stretches all periods alike.
+                late = (now - ticket.since) / (ticket.period or _FLAT_OUT_PERIOD)
+                if late > lateness or Kind.LIVE not in first:
+                    first[Kind.LIVE], lateness = waiter, late
+            elif ticket.kind not in first:
+                first[ticket.kind] = waiter
+        kind = self._choose(first, now)
+        if kind is None:
+            return None
+        self._commands = self._commands + 1 if kind is Kind.COMMAND else 0
+        return first[kind]
+
+    def _choose(self, first: dict[Kind, Waiter], now: float) -> Kind | None:
+        if Kind.COMMAND in first and self._commands < COMMANDS_IN_A_ROW:
+            return Kind.COMMAND
+        live = Kind.LIVE in first
+        if Kind.PROBE in first:
+            free = not (live or self.probes_disturb or Kind.COMMAND in first)
+            waited = now - self.waiting[first[Kind.PROBE]].since
+            overdue = waited >= PROBE_PATIENCE and self.load < BUSY_LOAD
+            settings = Kind.WANTED in first or Kind.BACKGROUND in first
+            if now >= self._probes_from or overdue or (free and not settings):
+                return Kind.PROBE
+        if not live or now >= self._settings_from:
+            for kind in _SHARES:
+                if kind in first:
+                    return kind
+        return Kind.LIVE if live else Kind.COMMAND if Kind.COMMAND in first else None
+
+    def charge(self, kind: Kind, seconds: float, now: float) -> None:
+        """Notes a turn that has just ended."""
+        if kind is Kind.PROBE:
+            self._probes_from = now + seconds * (1 / PROBE_SHARE - 1)
+        elif kind in _SHARES:
+            self._settings_from = now + seconds * (1 / _SHARES[kind] - 1)
