@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from opcbridge import __version__
-from opcbridge.cli import cert, nodeset, simulate, user
+from opcbridge.cli import cert, check, demo, nodeset, profiles, run, simulate, user
 from opcbridge.cli.failure import Failure, UsageError
 from opcbridge.files.errors import FileError
 
@@ -21,6 +21,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
+app.command()(run.run)
+app.command()(check.check)
+app.command()(profiles.profiles)
 app.command()(simulate.simulate)
 app.command()(nodeset.nodeset)
 app.add_typer(user.app, name="user")

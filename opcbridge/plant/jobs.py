@@ -54,6 +54,12 @@ def poll_classes(config: DeviceConfig) -> dict[Poll, tuple[Variable, ...]]:
     return {poll: tuple(members) for poll, members in classes.items() if members}
 
 
+def poll_interval(poll: Poll, config: DeviceConfig) -> float:
+    """Seconds between background reads; 0 for what is live."""
+    named = {"live": 0.0, "slow": config.slow_poll, "once": math.inf, "demand": math.inf}
+    return named[poll] if isinstance(poll, str) else poll
+
+
 @dataclass(eq=False, slots=True)
 class Job:
     variables: tuple[Variable, ...]
@@ -98,15 +104,15 @@ class Jobs:
         self.settings: list[Job] = []
         self.changed = asyncio.Event()  # something may be due sooner
         self._job_of: dict[str, Job] = {}
-        named = {"live": 0.0, "slow": config.slow_poll, "once": math.inf, "demand": math.inf}
-        classes = [
-            (named[poll] if isinstance(poll, str) else poll, poll == "demand", poll, variables)
-            for poll, variables in poll_classes(config).items()
-        ]
-        for interval, on_demand, poll, variables in sorted(classes, key=lambda each: each[:2]):
-            for bundle in plans.bundles(variables):
+        classes = poll_classes(config)
+        for poll in sorted(
+            classes, key=lambda each: (poll_interval(each, config), each == "demand")
+        ):
+            for bundle in plans.bundles(classes[poll]):
                 paths = [each.path for each in bundle.variables if each.path not in self._job_of]
-                job = Job(tuple(bundle.variables), paths, interval, on_demand)
+                job = Job(
+                    tuple(bundle.variables), paths, poll_interval(poll, config), poll == "demand"
+                )
                 if bundle.carriers and any(points[path].variable.codec for path in paths):
                     (self.live if poll == "live" else self.settings).append(job)
                     self._job_of |= {path: job for path in paths if points[path].variable.codec}

@@ -12,7 +12,7 @@ PROBE_SHARE = 0.05
 PROBE_PATIENCE = 5.0
 BUSY_LOAD = 0.8
 # A poll "as fast as the line allows" takes what is left, and ranks like this period in overload.
-_FLAT_OUT_PERIOD = 1.0
+FLAT_OUT_PERIOD = 1.0
 
 
 class Kind(IntEnum):
@@ -24,7 +24,7 @@ class Kind(IntEnum):
 
 
 # Of a line that live values could fill.
-_SHARES = {Kind.WANTED: 0.25, Kind.BACKGROUND: 0.1}
+SHARES = {Kind.WANTED: 0.25, Kind.BACKGROUND: 0.1}
 
 
 @dataclass(slots=True)
@@ -52,7 +52,7 @@ class Scheduler(Generic[Waiter]):
         for waiter, ticket in self.waiting.items():
             if ticket.kind is Kind.LIVE:
                 # The most overdue for its period: overload then stretches all periods alike.
-                late = (now - ticket.since) / (ticket.period or _FLAT_OUT_PERIOD)
+                late = (now - ticket.since) / (ticket.period or FLAT_OUT_PERIOD)
                 if late > lateness or Kind.LIVE not in first:
                     first[Kind.LIVE], lateness = waiter, late
             elif ticket.kind not in first:
@@ -75,7 +75,7 @@ class Scheduler(Generic[Waiter]):
             if now >= self._probes_from or overdue or (free and not settings):
                 return Kind.PROBE
         if not live or now >= self._settings_from:
-            for kind in _SHARES:
+            for kind in SHARES:
                 if kind in first:
                     return kind
         return Kind.LIVE if live else Kind.COMMAND if Kind.COMMAND in first else None
@@ -84,5 +84,5 @@ class Scheduler(Generic[Waiter]):
         """Notes a turn that has just ended."""
         if kind is Kind.PROBE:
             self._probes_from = now + seconds * (1 / PROBE_SHARE - 1)
-        elif kind in _SHARES:
-            self._settings_from = now + seconds * (1 / _SHARES[kind] - 1)
+        elif kind in SHARES:
+            self._settings_from = now + seconds * (1 / SHARES[kind] - 1)

@@ -27,6 +27,7 @@ THINGS_TO_TRY = [
 
 _LOOP_HISTORY = ("Loop*.ProcessValue", "Loop*.ActiveSetpoint", "Loop*.Output")
 _HISTORY = {"Scale1": ("Meter.Value",), "Dosing1": _LOOP_HISTORY}
+_OPTIONS = {"Scale1": {"unit": "kg"}, "Dosing1": {"unit1": "pH", "unit2": "mg/l", "unit3": "mV"}}
 _PLANT = {
     ("Ovens", 38400, 1): {"Oven1": "jumo-dicon-1001", "Oven2": "jumo-dtron-304"},
     ("Packing", 19200, 1): {"Scale1": "enerdis-ca2150", "Heater1": "akros"},
@@ -86,6 +87,7 @@ async def _start(folder: Path, running: list[SimulatedLine]) -> dict[str, Any]:
                     "profile": profile,
                     "unit_id": unit,
                     "poll": "500ms",
+                    "options": dict(_OPTIONS.get(device, {"unit": "degC"})),
                     "history": list(_HISTORY.get(device, (*_LOOP_HISTORY, "Loop*.Setpoint"))),
                 }
                 for unit, (device, profile) in units.items()

@@ -1,0 +1,51 @@
+"""`opcbridge check`: validates a plant and predicts its lines' load."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from opcbridge.plant.config import LineConfig
+
+
+def check(plant: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]) -> None:
+    """Validate a plant file, and print each line's read plan and expected load. Opens no port."""
+    from opcbridge.plant.config import load_plant
+
+    config = load_plant(plant)
+    for line in config.lines.values():
+        _print_line(line)
+    print(f"{plant} is valid.")
+
+
+def _print_line(line: "LineConfig") -> None:
+    from opcbridge.modbus.requests import Read
+    from opcbridge.plant.forecast import forecast
+
+    expected, wire = forecast(line), line.settings
+    print(
+        f"{line.name}: {wire.port}, {wire.baudrate} baud, 8{wire.parity[0].upper()}{wire.stopbits},"
+        f" timeout {_time(wire.timeout)}, expected load {100 * expected.load:.0f} %"
+    )
+    for device in expected.devices:
+        config = device.config
+        print(
+            f"  {config.name}: {config.profile.name}, unit {config.unit_id},"
+            f" poll {_time(config.poll)}, expected period {_time(expected.periods[config.name])}"
+        )
+        for source in device.live:
+            print(f"    {source if isinstance(source, Read) else f'fetch the block {source.name}'}")
+        settings = f"; reading all settings once takes {_time(device.settings)}"
+        print(f"    one poll takes {_time(device.cycle)}{settings if device.settings else ''}")
+    if expected.demand > 1:
+        print(
+            f"  warning: {line.name} cannot meet its poll times, which need"
+            f" {100 * expected.demand:.0f} % of the line. Poll less often, raise the baud rate,"
+            " or move devices to another line."
+        )
+    print()
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"

@@ -1,0 +1,66 @@
+"""`opcbridge demo`: simulated instruments, served with no log-in."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from opcbridge.cli.failure import UsageError
+
+if TYPE_CHECKING:
+    from opcbridge.ua.gateway import Gateway
+
+
+def demo(
+    endpoint: Annotated[
+        str, typer.Option(metavar="URL", help="Where the OPC UA server listens.")
+    ] = "opc.tcp://127.0.0.1:4840",
+    http: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where the status page is served.")
+    ] = "127.0.0.1:8080",
+) -> None:
+    """Serve five simulated instruments on virtual serial lines, with no log-in."""
+    import asyncio
+    import tempfile
+
+    from opcbridge.cli.logs import start_logging
+    from opcbridge.plant.server_settings import endpoint_address, http_address
+
+    try:
+        endpoint_address(endpoint)
+        http_address(http)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    start_logging()
+    security = {"allow_insecure": True, "anonymous": "engineer"}
+    server = {"endpoint": endpoint, "http": http, "name": "opcbridge demo", "security": security}
+    with tempfile.TemporaryDirectory(prefix="opcbridge-demo-") as folder:
+        asyncio.run(_serve(Path(folder), server))
+
+
+async def _serve(folder: Path, server: dict[str, Any]) -> None:
+    import yaml
+
+    from opcbridge.cli.serving import serve
+    from opcbridge.plant.config import load_plant
+    from opcbridge.sim.demo import demo_lines
+
+    async with demo_lines(folder) as lines:
+        path = folder / "plant.yaml"
+        plant = {"version": 1, "server": server, "lines": lines}
+        path.write_text(yaml.safe_dump(plant, sort_keys=False), encoding="utf-8")
+        await serve(load_plant(path), _announce)
+
+
+def _announce(gateway: "Gateway") -> None:
+    from opcbridge.sim.demo import THINGS_TO_TRY
+
+    width = max(len(node_id) for node_id, _ in THINGS_TO_TRY)
+    print("Five simulated instruments are running. Paste this endpoint into UaExpert:")
+    print(f"\n    {gateway.endpoint}\n")
+    print(
+        "Choose security None and Anonymous, and look under Objects > DeviceSet. Things to try:\n"
+    )
+    for node_id, sentence in THINGS_TO_TRY:
+        print(f"    {node_id:{width}}  {sentence}")
+    print("\nCtrl-C stops.", flush=True)
