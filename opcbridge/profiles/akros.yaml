@@ -210,7 +210,7 @@ groups:  # 4.1.2
       Address: {address: 43, min: 0, max: 255, description: Unit id. 0 switches Modbus off (Addr)}
       BaudRate: {address: 44, values: {0: 2400 baud, 1: 4800 baud, 2: 9600 baud, 3: 19200 baud}, description: Speed of the line (bAud)}
       Parity: {address: 45, values: {0: No parity, 1: Even, 2: Odd}, description: Parity of the line (Prty)}
-      ReplyDelay: {address: 46, scale: 10, unit: ms, min: 0, max: 100, verify: true, description: Wait before each reply (dLAy)}
+      ReplyDelay: {address: 46, scale: 10, unit: ms, min: 0, max: 100, verify: true, description: Wait before each reply in steps of 10 ms (dLAy)}
 
   - objects:
       Device: How the controller was built

@@ -255,7 +255,7 @@ groups:
       Input$n: Analog input $n
       Maths$n: Maths formula $n
       Logic$n: Logic formula $n
-      Timer$n: Timer $n
+      Timer$n: Timer $n, whose function is set on the controller
       Timer$(n + 2): A further timer reading, as the manual labels it
     variables:
       Input$n.Signal: {address: 0x28 + 2 * ($n - 1), like: real, unit: mV, poll: 10s, description: Signal at the terminals}
