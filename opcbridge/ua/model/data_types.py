@@ -139,7 +139,7 @@ class DataTypes:
                 Description=english(describe(shape)),
                 DataType=standard(_KINDS[shape.type].name),
                 ValueRank=ua.Int32(-1),
-                IsOptional=False,  # type: ignore[arg-type]
+                IsOptional=False,
             )
             for name, shape in structure.fields.items()
         ]

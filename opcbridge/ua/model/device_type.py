@@ -19,7 +19,7 @@ from opcbridge.ua.stack.nodes import HAS_SUBTYPE, Node, string_id
 
 def key_of(profile: Profile) -> str:
     """Names a type. It depends neither on the profile's content nor on the rest of the plant."""
-    return ";".join(quote(part, safe="=") for part in (profile.name, *profile.variant))
+    return ",".join(quote(part, safe="=") for part in (profile.name, *profile.variant))
 
 
 class DeviceType:

@@ -26,9 +26,9 @@ from opcbridge.ua.stack.nodes import (
     numeric_id,
 )
 
-# The oldest release that has all of these nodes, so that any later one will do as well.
-VERSION = "1.02"
-PUBLISHED = datetime(2019, 5, 1, tzinfo=UTC)
+# Later releases keep these ids.
+VERSION = "1.04.0"
+PUBLISHED = datetime(2022, 11, 3, tzinfo=UTC)
 
 DEVICE_SET = numeric_id(5001, DI)
 DEVICE_TYPE = numeric_id(1002, DI)

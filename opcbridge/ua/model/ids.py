@@ -1,5 +1,7 @@
 """The namespaces, and the standard nodes that the model refers to."""
 
+from functools import cache
+
 from asyncua import ua
 
 from opcbridge.ua.stack.nodes import numeric_id
@@ -12,6 +14,7 @@ URIS = {
 }
 
 
+@cache
 def standard(name: str) -> ua.NodeId:
     return numeric_id(getattr(ua.ObjectIds, name))
 

@@ -46,7 +46,7 @@ def _header() -> Iterator[Element]:
     model = SubElement(
         models, "Model", _model(URIS[TYPES], shared.VERSION, _text(shared.PUBLISHED))
     )
-    core = _model("http://opcfoundation.org/UA/", "1.04", "2019-05-01T00:00:00Z")
+    core = _model("http://opcfoundation.org/UA/", "1.05.01", "2022-02-24T00:00:00Z")
     SubElement(model, "RequiredModel", core)
     SubElement(model, "RequiredModel", _model(URIS[DI], di.VERSION, _text(di.PUBLISHED)))
     yield models

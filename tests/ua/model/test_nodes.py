@@ -73,7 +73,7 @@ async def test_ids_that_name_nothing_are_unknown(serve, rig):
     client = (await serve(Rig=rig())).client
     paths = ["", "Rig.", "Rig..Mode", "rig.Mode", "Rig.Command.Number", "Rig.Mode.EURange"]
     paths += ["Rig.Triggers", "Rig.Diagnostics.Nameplate.manufacturer", "Rig.Loop1.EURange"]
-    others = [ua.NodeId(1, 2), ua.NodeId("Rig", 3), ua.NodeId("Profiles/acme-m1;Rig/", 3)]
+    others = [ua.NodeId(1, 2), ua.NodeId("Rig", 3), ua.NodeId("Profiles/acme-m1,Rig/", 3)]
     for path in (*paths, *others, ua.NodeId("Rig", 4)):
         assert await client.value(path, Attribute.BrowseName) == "BadNodeIdUnknown", path
 
@@ -127,7 +127,7 @@ async def test_profiles_that_share_names_keep_their_own_types(serve, rig):
     other = rig()
     other.profile["structures"]["Segment"]["fields"].pop("Minutes")
     client = (await serve(Rig=rig(), Other=other)).client
-    assert await client.node("Rig").read_type_definition() == ua.NodeId("Profiles/acme-m1;Rig", 3)
+    assert await client.node("Rig").read_type_definition() == ua.NodeId("Profiles/acme-m1,Rig", 3)
     for name, body in (("Rig", struct.pack("<fH", 100, 30)), ("Other", struct.pack("<f", 100))):
         data_type = client.get_node(await client.node(f"{name}.Segments").read_data_type())
         definition = await data_type.read_data_type_definition()

@@ -160,7 +160,7 @@ async def test_arguments_are_checked_one_by_one(serve, rig):
 
 async def test_a_method_is_called_by_its_own_id_or_by_its_types(serve, rig):
     site = await serve(Rig=rig())
-    client, declared = site.client, "Profiles/acme-m1;Rig/Loop1.StartAutotune"
+    client, declared = site.client, "Profiles/acme-m1,Rig/Loop1.StartAutotune"
     for method_id in (None, ua.NodeId("ControlLoopType.StartAutotune", 3), ua.NodeId(declared, 3)):
         assert await client.call("Rig.Loop1.StartAutotune", method_id=method_id) == "Good"
     missing = ua.NodeId("ControlLoopType.SetManual", 3)
