@@ -1,0 +1,3 @@
+from tests.support.gateway import serve
+
+__all__ = ["serve"]
