@@ -1,11 +1,14 @@
 """The running plant: its lines and devices."""
 
 import asyncio
+from collections.abc import Callable
 
+from opcbridge.plant.alarms import Alarms
 from opcbridge.plant.bus import Bus
 from opcbridge.plant.condition import State
 from opcbridge.plant.config import DeviceConfig, LineConfig, PlantConfig
 from opcbridge.plant.device import Device
+from opcbridge.plant.events import EventListener
 from opcbridge.plant.tasks import cancel_all, supervise
 from opcbridge.plant.wear_store import WearStore
 
@@ -19,16 +22,21 @@ class Plant:
         self.wear_store.load()
         self.buses: dict[str, Bus] = {}
         self.devices: dict[str, Device] = {}
+        self.event_listeners: list[EventListener] = []
+        self.alarms = Alarms(self.event_listeners)
+        self.new_bus_listeners: list[Callable[[Bus], None]] = []
         self._keepers: dict[str, asyncio.Task[None]] = {}
         self._stock_taker: list[asyncio.Task[None]] = []
         for line in config.lines.values():
             bus = self.buses[line.name] = Bus(line.name, line.settings)
             for device in line.devices.values():
                 self.devices[device.name] = Device(device, bus, self.wear_store)
+                self.alarms.declare(self.devices[device.name])
 
     async def start(self, poll: bool = True) -> None:
         """Without `poll` no port is opened and nothing is read until asked for: see `Bus.open`."""
         for device in self.devices.values():
+            self.alarms.watch(device)
             device.start(poll)
         if poll:
             for bus in self.buses.values():
@@ -37,6 +45,8 @@ class Plant:
 
     async def stop(self) -> None:
         """Lets running sequences finish."""
+        for name in self.devices:
+            self.alarms.pause(name)
         await asyncio.gather(*(device.stop() for device in self.devices.values()))
         await cancel_all([*self._stock_taker, *self._keepers.values()])
         await asyncio.gather(*(bus.line.close() for bus in self.buses.values()))
@@ -45,6 +55,8 @@ class Plant:
     def add_line(self, config: LineConfig) -> None:
         """A line with no devices yet, in a plant that is running."""
         self.buses[config.name] = Bus(config.name, config.settings)
+        for listener in self.new_bus_listeners:
+            listener(self.buses[config.name])
         self._keep_open(self.buses[config.name])
 
     async def remove_line(self, name: str) -> None:
@@ -54,12 +66,18 @@ class Plant:
 
     def add_device(self, line: str, config: DeviceConfig) -> Device:
         device = self.devices[config.name] = Device(config, self.buses[line], self.wear_store)
+        self.alarms.declare(device)
+        self.alarms.watch(device)
         device.start()
         return device
 
-    async def remove_device(self, name: str) -> None:
+    async def remove_device(self, name: str, *, returning: bool = False) -> None:
+        """With `returning`, its alarms wait for the device that will be added under its name."""
+        self.alarms.pause(name)
         await self.devices[name].stop()
         del self.devices[name]
+        if not returning:
+            self.alarms.withdraw(name)
 
     def _keep_open(self, bus: Bus) -> None:
         self._keepers[bus.name] = supervise(f"line {bus.name}", bus.keep_open)

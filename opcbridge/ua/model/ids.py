@@ -4,7 +4,7 @@ from functools import cache
 
 from asyncua import ua
 
-from opcbridge.ua.stack.nodes import numeric_id
+from opcbridge.ua.stack.nodes import numeric_id, string_id
 
 PLANT, TYPES, DI = 2, 3, 4
 URIS = {
@@ -25,3 +25,4 @@ OPTIONAL = standard("ModellingRule_Optional")
 BASE_OBJECT_TYPE = standard("BaseObjectType")
 BASE_VARIABLE_TYPE = standard("BaseDataVariableType")
 PROPERTY_TYPE = standard("PropertyType")
+DEVICE_EVENT_TYPE = string_id("DeviceEventType", TYPES)

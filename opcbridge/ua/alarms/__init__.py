@@ -1,0 +1,1 @@
+"""Alarms and events in the form of OPC UA Part 9."""
