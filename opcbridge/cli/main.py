@@ -10,8 +10,23 @@ from typing import Annotated
 import typer
 
 from opcbridge import __version__
-from opcbridge.cli import cert, check, demo, nodeset, profiles, run, simulate, user
+from opcbridge.cli import (
+    call,
+    cert,
+    check,
+    demo,
+    import_,
+    nodeset,
+    profiles,
+    read,
+    run,
+    scan,
+    simulate,
+    user,
+    write,
+)
 from opcbridge.cli.failure import Failure, UsageError
+from opcbridge.cli.terminal import JsonCommand, ValueCommand
 from opcbridge.files.errors import FileError
 
 app = typer.Typer(
@@ -25,7 +40,12 @@ app.command()(demo.demo)
 app.command()(run.run)
 app.command()(check.check)
 app.command()(profiles.profiles)
+app.command()(scan.scan)
+app.command(cls=JsonCommand)(read.read)
+app.command(cls=ValueCommand)(write.write)
+app.command(cls=ValueCommand)(call.call)
 app.command()(simulate.simulate)
+app.command("import")(import_.import_)
 app.command()(nodeset.nodeset)
 app.add_typer(user.app, name="user")
 app.add_typer(cert.app, name="cert")

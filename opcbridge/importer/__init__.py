@@ -1,0 +1,1 @@
+"""From a register list (CSV, TSV, xlsx, a Kepware export) to a profile."""

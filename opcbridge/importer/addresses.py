@@ -1,0 +1,87 @@
+"""An address as a list writes it, in each notation."""
+
+import re
+from dataclasses import dataclass
+
+from opcbridge.importer.model import NotTaken, quoted
+from opcbridge.importer.sheets import Exact
+
+NOTATIONS = ("wire", "register", "modicon")
+TABLE_DIGITS = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
+
+_HEX = re.compile(r"(?:0x|\$|16#|&h)([0-9a-f]{1,6})|([0-9a-f]{1,6}) ?h")
+_RANGE = re.compile(r" ?(?:\.{2,3}|-|\u2013|\u2026|~| to ) ?")
+
+
+@dataclass(frozen=True, slots=True)
+class Address:
+    number: int  # on the wire
+    table: str | None = None
+    bit: int | None = None
+    words: int | None = None  # of a range
+    length: int | None = None  # of text, in bytes
+    count: int | None = None
+
+
+def is_bare_hex(text: str) -> bool:
+    return bool(re.fullmatch(r"(?=.*[0-9])(?=.*[a-f])[0-9a-f]{2,4}", text.lower()))
+
+
+def read_address(text: str, notation: str, hexadecimal: bool = False) -> Address:
+    plain = " ".join(text.lower().split())
+    if isinstance(text, Exact) and plain.endswith(".1"):
+        raise NotTaken(f"{text} in a number cell may be bit 1 or bit 10; format the cell as text")
+    if with_bit := re.fullmatch(r"([^.:]+)[.:]([0-9]{1,2})", plain):
+        table, number = _one(with_bit[1], text, notation, hexadecimal)
+        return Address(number, table, bit=int(with_bit[2]))
+    ends = [_one(end, text, notation, hexadecimal) for end in _RANGE.split(plain, maxsplit=1)]
+    (table, first), (last_table, last) = ends[0], ends[-1]
+    if last < first or table != last_table:
+        raise NotTaken(f"{quoted(text)} is not a range of addresses; write both ends in full")
+    return Address(first, table, words=last - first + 1 if len(ends) > 1 else None)
+
+
+def _one(text: str, whole: str, notation: str, hexadecimal: bool) -> tuple[str | None, int]:
+    if re.fullmatch(r"[1-9][0-9]{0,2}[, '][0-9]{3}", text):
+        text = text[:-4] + text[-3:]
+    table = None
+    if prefixed := re.fullmatch(r"([134])x ?([0-9]{1,5})", text):
+        table, number = TABLE_DIGITS[prefixed[1]], int(prefixed[2])
+    elif (marked := _HEX.fullmatch(text)) or (hexadecimal and re.fullmatch("[0-9a-f]{1,6}", text)):
+        if notation == "modicon":
+            raise NotTaken(f"{quoted(whole)} is hexadecimal, and Modicon addresses are not")
+        number = int((marked[1] or marked[2]) if marked else text, 16)
+    elif not re.fullmatch("[0-9]{1,6}", text):
+        raise NotTaken(f"{quoted(whole)} is not an address")
+    elif notation != "modicon":
+        number = int(text)
+    elif len(text) < 5:  # a spreadsheet drops a coil's leading zeros
+        table, number = "coil", int(text)
+    elif text[0] in TABLE_DIGITS:
+        table, number = TABLE_DIGITS[text[0]], int(text[1:])
+    else:
+        raise NotTaken(f"{quoted(whole)} does not start with a table's digit: 0, 1, 3 or 4")
+    return table, on_the_wire(number, whole, first=0 if notation == "wire" else 1)
+
+
+def on_the_wire(number: int, written: str, first: int) -> int:
+    if not 0 <= number - first <= 0xFFFF:
+        raise NotTaken(
+            f"{quoted(written)} is out of range: this notation counts from {first} to "
+            f"{0xFFFF + first}"
+        )
+    return number - first
+
+
+def readings(text: str, hexadecimal: bool) -> str:
+    """What each notation makes of an address, one to a line."""
+    lines = []
+    for notation in NOTATIONS:
+        try:
+            found = read_address(text, notation, hexadecimal)
+            meaning = f"wire address {found.number} (0x{found.number:04X})"
+            meaning += f" of the {found.table} table" if found.table else ""
+        except NotTaken as reason:
+            meaning = f"nothing: {reason}"
+        lines.append(f"\n    --notation {notation:<8}  {meaning}")
+    return "".join(lines)

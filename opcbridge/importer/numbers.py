@@ -1,0 +1,56 @@
+"""Numbers with either decimal mark. `1,000` is never guessed."""
+
+import re
+from collections.abc import Iterable
+
+from opcbridge.importer.model import NotTaken, quoted
+from opcbridge.importer.sheets import Exact
+
+_PATTERNS = {
+    mark: re.compile(
+        rf"[-+]?(?=.?[0-9])([0-9]{{0,20}}|[1-9][0-9]{{0,2}}([{group} '][0-9]{{3}}){{1,6}})"
+        rf"([{point}][0-9]{{0,30}})?(e[-+]?[0-9]{{1,2}})?",
+        re.IGNORECASE,
+    )
+    for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
+}
+
+
+def _readings(text: str) -> dict[str, float]:
+    plain = re.sub(r"\s", " ", text).replace("\u2212", "-").replace("\u2019", "'")
+    return {
+        mark: float(re.sub(r"[, ']" if mark == "point" else r"[. ']", "", plain).replace(",", "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(plain)
+    }
+
+
+def marks_in(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of the cells that can be read in one way only."""
+    readings = (_readings(cell) for cell in cells if not isinstance(cell, Exact))
+    return {mark for found in readings if len(found) == 1 for mark in found}
+
+
+def read_number(text: str, what: str, mark: str | None) -> float:
+    if isinstance(text, Exact):
+        return float(text)
+    if re.fullmatch(r"0x[0-9a-f]{1,16}", text, re.IGNORECASE):
+        return int(text, 16)
+    found = _readings(text)
+    if not found:
+        raise NotTaken(f"the {what} {quoted(text)} is not a number")
+    if mark in found:
+        return found[mark]
+    if len(set(found.values())) > 1:
+        raise NotTaken(
+            f"the {what} {quoted(text)} is {found['point']:g} with --decimal point, "
+            f"and {found['comma']:g} with --decimal comma"
+        )
+    return found.popitem()[1]
+
+
+def read_whole(text: str, what: str, low: int, high: int) -> int:
+    match = re.fullmatch(r"([0-9]{1,6})([.,]0{1,2})?", text)
+    if not match or not low <= int(match[1]) <= high:
+        raise NotTaken(f"the {what} {quoted(text)} is not a whole number from {low} to {high}")
+    return int(match[1])

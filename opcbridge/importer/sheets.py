@@ -1,0 +1,143 @@
+"""A file's rows of text, whatever it was saved as."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from opcbridge.files.errors import FileError, Place, Problem
+from opcbridge.files.text import decode_text, read_bytes
+
+MAX_BYTES = 10_000_000
+MAX_UNPACKED = 50_000_000
+MAX_ROWS = 20_000
+MAX_COLUMNS = 200
+UNCALCULATED = "=(a formula with no saved result)"
+
+_DELIMITERS = ",;\t|"
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+
+
+class Exact(str):
+    """A workbook's number cell: its point is a decimal point whatever the user's language."""
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    """A worksheet, or one way to split a text file. Empty rows are left out."""
+
+    rows: list[Row]
+    title: str = ""
+    delimiter: str = ""
+    fault: Problem | None = None  # why the rows stop early
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    data = read_bytes(path, MAX_BYTES)
+    place = Place(str(path))
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data, place)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        cause = "is an old .xls workbook, or has a password"
+        raise FileError(Problem(place, cause, "save it as .xlsx or CSV, with no password"))
+    text = decode_text(data, place.file)
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
+        return [_split(text[declared.end() - 1 :], declared[1], place)]
+    return [_split(text, each, place) for each in _DELIMITERS if each in text or each == ","]
+
+
+def _split(text: str, delimiter: str, place: Place) -> Sheet:
+    # Strict, because a quote that is never closed would swallow the rows after it.
+    padded = re.compile(rf'(?<=[^"\n{re.escape(delimiter)}]") +(?={re.escape(delimiter)}|$)', re.M)
+    source = io.StringIO(padded.sub("", text))
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows: list[Row] = []
+    line, fault = 1, None
+    try:
+        for cells in reader:
+            _keep(rows, line, cells[:MAX_COLUMNS], place)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        fix = 'close each quote, and write a " inside quotes as ""'
+        fault = Problem(Place(place.file, line), f"the row cannot be split: {error}", fix)
+    return Sheet(rows, delimiter=delimiter, fault=fault)
+
+
+def _keep(rows: list[Row], line: int, cells: Iterable[str], place: Place) -> None:
+    tidy = [c if isinstance(c, Exact) else unicodedata.normalize("NFC", c).strip() for c in cells]
+    while tidy and not tidy[-1]:
+        tidy.pop()
+    if tidy:
+        rows.append(Row(line, tidy))
+    if len(rows) > MAX_ROWS:
+        raise FileError(Problem(place, f"has more than {MAX_ROWS:,} rows", "split the list"))
+
+
+def _workbook(data: bytes, place: Place) -> list[Sheet]:
+    from openpyxl import load_workbook
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+                cause = f"unpacks to more than the limit of {MAX_UNPACKED / 1e6:g} MB"
+                raise FileError(Problem(place, cause, "save the register list alone"))
+            results, formulas = (
+                load_workbook(io.BytesIO(data), read_only=True, data_only=only, keep_links=False)
+                for only in (True, False)
+            )
+            return [_worksheet(s, formulas[s.title], archive, place) for s in results.worksheets]
+    except FileError:
+        raise
+    except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
+        cause = "is not an .xlsx workbook, or is damaged"
+        raise FileError(Problem(place, cause, "save it again as .xlsx or CSV")) from None
+
+
+def _worksheet(results: Any, formulas: Any, archive: zipfile.ZipFile, place: Place) -> Sheet:
+    from openpyxl.utils import column_index_from_string
+
+    # A cell merged downwards holds for each of its rows. Read-only sheets do not list them.
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for letters, first, last in _MERGED.findall(archive.read(results._worksheet_path)):
+        column = column_index_from_string(letters.decode()) - 1
+        merged.setdefault(int(first), []).append((column, int(last)))
+    carried: dict[int, tuple[str, int]] = {}
+    rows: list[Row] = []
+    results.reset_dimensions()  # some programs save wrong ones
+    formulas.reset_dimensions()
+    pairs = zip(results.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
+    for line, (saved, written) in enumerate(pairs, 1):
+        cells = [_text(*pair) for pair in zip_longest(saved[:MAX_COLUMNS], written[:MAX_COLUMNS])]
+        if any(cells):
+            cells += [""] * (MAX_COLUMNS - len(cells))
+            for column, last in merged.get(line, ()):
+                if column < MAX_COLUMNS:
+                    carried[column] = cells[column], last
+            for column, (text, last) in carried.items():
+                if line <= last:
+                    cells[column] = text
+            _keep(rows, line, cells, place)
+    return Sheet(rows, title=results.title)
+
+
+def _text(cell: Any, written: object) -> str:
+    value = cell.value
+    if value is None:
+        return "" if written is None or cell.data_type == "str" else UNCALCULATED
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(f"{value:.15g}")
+    return str(value)
