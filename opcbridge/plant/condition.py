@@ -33,6 +33,7 @@ class Condition:
         self.state = State.STARTING
         self.reason = ""
         self.online = asyncio.Event()
+        self.gone = asyncio.Event()
         self.listeners: list[Callable[[], None]] = []
 
     def enter(self, state: State, reason: str = "", *, quietly: bool = False) -> None:
@@ -42,9 +43,11 @@ class Condition:
         self.state, self.reason = state, reason
         if state is State.ONLINE:
             self.online.set()
+            self.gone.clear()
             log.info("%s is online", self._name)
         else:
             self.online.clear()
+            self.gone.set()
             if not quietly:
                 log.warning("%s: %s: %s", self._name, state.value, reason)
             self.note_error(reason)

@@ -78,9 +78,9 @@ class Device:
             PlainWrites(channel, reader),
             BlockWrites(profile, handshakes, reader, unread),
         )
-        writer = Writer(config, self._limits, reader, plain, blocks, self.wear, jobs)
-        self._queue = CommandQueue(config.write_deadline)
-        self._operations = Operations(self._queue, writer, self._poller)
+        writer = Writer(config, self._limits, reader, marker, plain, blocks, self.wear, jobs)
+        self._queues = CommandQueue(config.write_deadline), CommandQueue(config.write_deadline)
+        self._operations = Operations(*self._queues, writer, self._poller)
         self._tasks: list[asyncio.Task[None]] = []
 
         self.watch, self.read_soon = jobs.watch, jobs.outdate
@@ -109,7 +109,7 @@ class Device:
                 self._tasks.append(supervise(f"polling {self.name}", run, self._on_crash))
 
     async def stop(self) -> None:
-        await self._queue.close()
+        await asyncio.gather(*(queue.close() for queue in self._queues))
         await cancel_all(self._tasks)
         if self._on_bus in self.bus.listeners:
             self.bus.listeners.remove(self._on_bus)
@@ -149,6 +149,18 @@ class Device:
         for job in dict.fromkeys(job for path in paths for job in self._jobs.behind(path)):
             if self.state is State.ONLINE:
                 await self._jobs.run_unless_fresh(job, Ticket(Kind.WANTED, now), now)
+
+    async def reach(self) -> None:
+        """In a plant that is not polled: looks for the instrument. `state` tells the result."""
+        try:
+            await self._poller.look_once()
+        except OperationError as error:
+            self.condition.enter(State.OFFLINE, error.message, quietly=True)
+            self.condition.reason = error.message  # It may have been offline for another.
+
+    async def fetch(self, paths: Iterable[str]) -> None:
+        """Reads just these and their sources into their points. Raises if it is silent."""
+        await self._poller.reader.sample(paths, Ticket(Kind.WANTED, time.monotonic()))
 
     async def write(self, items: Sequence[tuple[str, Any]], caller: Caller) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
@@ -227,7 +239,8 @@ class Device:
 
     def _on_state(self) -> None:
         if obstacle := self.condition.obstacle():
-            self._queue.drop_all(obstacle.status, obstacle.message)
+            for queue in self._queues:
+                queue.drop_all(obstacle.status, obstacle.message)
 
     def _on_crash(self) -> None:
         self.condition.enter(State.OFFLINE, "polling failed inside the gateway; see its log")

@@ -11,6 +11,7 @@ from opcbridge.plant.commands import CommandQueue
 from opcbridge.plant.condition import State
 from opcbridge.plant.limits import refusing
 from opcbridge.plant.poller import Poller
+from opcbridge.plant.scheduler import Kind, Ticket
 from opcbridge.plant.status import OperationError, Outcome, Status, unknown_outcome
 from opcbridge.plant.writer import Errand, Writer
 from opcbridge.profile.model import Method, Variable
@@ -26,7 +27,9 @@ Batch = dict[int, tuple[Variable, Any]]
 
 @dataclass(frozen=True, slots=True)
 class Operations:
-    queue: CommandQueue
+    commands: CommandQueue
+    # Methods that only read wait apart, so that reading programs cannot hold up a Stop.
+    queries: CommandQueue
     writer: Writer
     poller: Poller
 
@@ -90,7 +93,7 @@ class Operations:
                 if sequence.sent_something:
                     await self._catch_up(method, errand)
 
-        return await self._submit(run, caller)
+        return await self._submit(run, caller, only_reads=method.only_reads)
 
     async def _catch_up(self, method: Method, errand: Errand) -> None:
         """So that a client who reads straight after the call sees its effect."""
@@ -108,18 +111,19 @@ class Operations:
             raise obstacle
 
     def _submit(
-        self, run: Callable[[Errand], Awaitable[Result]], caller: Caller
+        self, run: Callable[[Errand], Awaitable[Result]], caller: Caller, only_reads: bool = False
     ) -> asyncio.Future[Result]:
         if obstacle := self.poller.condition.obstacle():
             raise obstacle
 
         async def guarded(deadline: float) -> Result:
             try:
-                return await run(Errand(caller.user, deadline))
+                ticket = Ticket(Kind.WANTED if only_reads else Kind.COMMAND)
+                return await run(Errand(caller.user, deadline, ticket))
             except OperationError:
                 raise
             except Exception:
                 log.exception("an operation on %s crashed", self.writer.config.name)
                 raise unknown_outcome("the gateway failed midway; see its log") from None
 
-        return self.queue.submit(guarded)
+        return (self.queries if only_reads else self.commands).submit(guarded)

@@ -76,6 +76,18 @@ class Poller:
             self.jobs.forget_settings()
         return None
 
+    async def look_once(self) -> None:
+        """For a device that is not polled. Raises if it is silent."""
+        ticket = Ticket(Kind.LIVE, time.monotonic())
+        for attempt in range(MISSES_TO_BAD if self.safe_reads else 0):
+            try:
+                await self._knock(attempt, ticket)
+                break
+            except OperationError:
+                if attempt + 1 == MISSES_TO_BAD:
+                    raise
+        await self.identify(Ticket(Kind.WANTED, ticket.since))
+
     async def _find(self) -> None:
         for attempt in count():
             if self.condition.state is State.ONLINE or not self.channel.bus.opened.is_set():
@@ -119,7 +131,7 @@ class Poller:
             pause = min(due - now, _LONGEST_RETRY) if self.misses else due - now
             due = now + pause
             if pause > 0:
-                await asyncio.sleep(pause)
+                await wait_for(self.condition.gone, pause)
 
     def rescaled(self, paths: list[str]) -> None:
         """A new sensor type, say, also changes which registers the instrument has."""

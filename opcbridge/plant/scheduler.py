@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 Waiter = TypeVar("Waiter")
 
 COMMANDS_IN_A_ROW = 4
+_WANTED_IN_A_ROW = 8
 PROBE_SHARE = 0.05
 # A probe that has waited this long goes whatever its share, unless the line is busy.
 PROBE_PATIENCE = 5.0
@@ -42,7 +43,8 @@ class Scheduler(Generic[Waiter]):
         self.load = 0.0
         # Whether a probe's timeout would cost some live device a whole poll.
         self.probes_disturb = False
-        self._commands = 0
+        self._commands = self._wanted = 0
+        self._usual_turn = 0.0
         self._settings_from = 0.0
         self._probes_from = 0.0
 
@@ -52,7 +54,10 @@ class Scheduler(Generic[Waiter]):
         for waiter, ticket in self.waiting.items():
             if ticket.kind is Kind.LIVE:
                 # The most overdue for its period: overload then stretches all periods alike.
-                late = (now - ticket.since) / (ticket.period or FLAT_OUT_PERIOD)
+                # Half a turn is added, or rounding to whole turns would cost short periods most.
+                late = (now + self._usual_turn / 2 - ticket.since) / (
+                    ticket.period or FLAT_OUT_PERIOD
+                )
                 if late > lateness or Kind.LIVE not in first:
                     first[Kind.LIVE], lateness = waiter, late
             elif ticket.kind not in first:
@@ -75,14 +80,20 @@ class Scheduler(Generic[Waiter]):
             if now >= self._probes_from or overdue or (free and not settings):
                 return Kind.PROBE
         if not live or now >= self._settings_from:
-            for kind in SHARES:
-                if kind in first:
-                    return kind
+            if Kind.BACKGROUND in first and (
+                Kind.WANTED not in first or self._wanted >= _WANTED_IN_A_ROW
+            ):
+                return Kind.BACKGROUND
+            if Kind.WANTED in first:
+                return Kind.WANTED
         return Kind.LIVE if live else Kind.COMMAND if Kind.COMMAND in first else None
 
     def charge(self, kind: Kind, seconds: float, now: float) -> None:
         """Notes a turn that has just ended."""
-        if kind is Kind.PROBE:
+        if kind is Kind.LIVE:
+            self._usual_turn += (seconds - self._usual_turn) / 8
+        elif kind is Kind.PROBE:
             self._probes_from = now + seconds * (1 / PROBE_SHARE - 1)
         elif kind in SHARES:
+            self._wanted = self._wanted + 1 if kind is Kind.WANTED else 0
             self._settings_from = now + seconds * (1 / SHARES[kind] - 1)

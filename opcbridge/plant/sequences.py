@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from opcbridge.plant.limits import limit_registers, refusing
+from opcbridge.plant.marker import InstrumentReset
 from opcbridge.plant.status import OperationError, Status, unknown_outcome
 from opcbridge.plant.writer import Errand, Writer
 from opcbridge.profile.expression import Expression
@@ -65,10 +66,11 @@ class Sequence:
         return None
 
     async def _command(self, step: Step) -> None:
-        lost = None
+        lost, marker, ticket = None, self._writer.marker, self._errand.ticket
+        epoch = await marker.arm(ticket)
         try:
             if step.block:
-                await self._writer.blocks.commit_bare(step.block, self._errand.ticket)
+                await self._writer.blocks.commit_bare(step.block, ticket)
             else:
                 await self._write(step)
         except OperationError as error:
@@ -81,6 +83,9 @@ class Sequence:
             return
         try:
             confirmed = await self._comes_true(step)
+            await marker.check(epoch, ticket)  # the state after a reset proves nothing
+        except InstrumentReset:
+            raise unknown_outcome("it was sent, but the instrument reset meanwhile") from None
         except OperationError as error:
             cause = f"it was sent, but could not be confirmed: {error.message}"
             raise lost or unknown_outcome(cause) from None

@@ -9,9 +9,10 @@ from opcbridge.plant.config import DeviceConfig
 from opcbridge.plant.edits import Editor, needs_old_words
 from opcbridge.plant.jobs import Jobs
 from opcbridge.plant.limits import Limits, limit_registers
+from opcbridge.plant.marker import Marker
 from opcbridge.plant.plain_writes import PlainWrites, Spending
 from opcbridge.plant.reader import Reader
-from opcbridge.plant.scheduler import Kind, Ticket
+from opcbridge.plant.scheduler import Ticket
 from opcbridge.plant.status import OperationError, Status
 from opcbridge.plant.wear import Wear
 from opcbridge.profile.model import Variable
@@ -24,7 +25,7 @@ class Errand:
 
     user: str
     deadline: float | None
-    ticket: Ticket = field(default_factory=lambda: Ticket(Kind.COMMAND))
+    ticket: Ticket
     scope: dict[str, Any] = field(default_factory=dict)
 
 
@@ -33,6 +34,7 @@ class Writer:
     config: DeviceConfig
     limits: Limits
     reader: Reader
+    marker: Marker
     plain: PlainWrites
     blocks: BlockWrites
     wear: Wear

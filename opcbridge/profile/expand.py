@@ -1,14 +1,14 @@
 """Flattens a profile's groups, repeats, defaults and templates into plain entries."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from math import prod
 from typing import Any
 
 from opcbridge.files.document import Document
-from opcbridge.files.errors import suggest
+from opcbridge.files.errors import FileError, suggest
 from opcbridge.files.yaml_tree import Location, plain_scalar
 from opcbridge.profile.entry import Entry, Origin
 from opcbridge.profile.expression import ExpressionError
@@ -31,6 +31,7 @@ class _Context:
     under: str = ""
     base: int = 0
     defaults: tuple[Layer, ...] = ()
+    copies: int = 1  # of this group, with the repeats around it
 
     def path(self, name: str) -> str:
         return ".".join(part for part in (self.under, name) if part)
@@ -55,13 +56,15 @@ class Expansion:
     def _group(self, spec: Mapping[str, Any], origin: Origin, outer: _Context) -> None:
         document, where = origin
         head = {key: spec[key] for key in ("under", "base", "description", "kind") if key in spec}
-        for bindings in self._copies(Entry("group", spec, origin), outer.bindings):
+        copies = self._copies(Entry("group", spec, origin), outer)
+        for bindings in copies:
             group = Entry("group", _substitute(head, bindings, Entry("group", {}, origin)), origin)
             context = _Context(
                 bindings,
                 outer.path(group.get("under", "")),
                 outer.base + (group.whole("base", -0xFFFF, 0xFFFF) if "base" in head else 0),
                 (*outer.defaults, (spec.get("defaults") or {}, (document, (*where, "defaults")))),
+                outer.copies * len(copies),
             )
             if group.get("under"):
                 self._store("objects", replace(group, name=context.under))
@@ -76,7 +79,7 @@ class Expansion:
         if section == "variables":
             written = self._layered(written, context)
         own = {key: value for key, value in written.keys.items() if key not in ("repeat", "like")}
-        for bindings in self._copies(written, context.bindings):
+        for bindings in self._copies(written, context):
             filled = _substitute(name, bindings, written)
             path = filled if section == "blocks" else context.path(filled)
             scope = path.rpartition(".")[0] if section == "methods" else context.under
@@ -117,16 +120,16 @@ class Expansion:
             raise entry.error("", f"is already defined on line {line}", fix)
         self.entries[section][entry.name] = entry
         if len(self.entries[section]) > MAX_ENTRIES:
-            raise entry.error("", f"more than the limit of {MAX_ENTRIES:,} entries")
+            raise _too_many(entry)
 
-    def _count(self, entry: Entry) -> None:
+    def _count(self, entry: Entry, work: int = 1) -> None:
         """Bounds the work too: nested repeats of empty groups store nothing."""
-        self._work += 1
-        if self._work > 10 * MAX_ENTRIES:
-            raise entry.error("repeat", f"more than the limit of {MAX_ENTRIES:,} entries")
+        self._work += work
+        if self._work > 5 * MAX_ENTRIES:
+            raise _too_many(entry)
 
-    def _copies(self, entry: Entry, outer: Bindings) -> Iterator[Bindings]:
-        repeat = _substitute(entry.get("repeat", [{}]), outer, entry)
+    def _copies(self, entry: Entry, outer: _Context) -> list[Bindings]:
+        repeat = _substitute(entry.get("repeat", [{}]), outer.bindings, entry)
         if isinstance(repeat, dict):
             columns = [_choices(entry, values) for values in repeat.values()]
             count = prod(map(len, columns))
@@ -135,9 +138,14 @@ class Expansion:
             count, rows = len(repeat), repeat
         if count > MAX_COPIES:
             raise entry.error("repeat", f"{count:,} copies are over the limit of {MAX_COPIES:,}")
-        for row in rows:
-            self._count(entry)
-            yield {**outer, **row}
+        if count * outer.copies > MAX_ENTRIES:
+            raise _too_many(entry)
+        self._count(entry, count)
+        return [{**outer.bindings, **row} for row in rows]
+
+
+def _too_many(entry: Entry) -> FileError:
+    return entry.error("repeat", f"more than the limit of {MAX_ENTRIES:,} entries")
 
 
 def _choices(entry: Entry, written: list[str]) -> list[str]:

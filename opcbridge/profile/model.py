@@ -133,6 +133,10 @@ class Method:
     guarded: bool = False
     refresh: tuple[str, ...] = ()
 
+    @property
+    def only_reads(self) -> bool:
+        return not any(step.action in ("write", "commit") for step in self.steps)
+
 
 @dataclass(frozen=True, slots=True)
 class ObjectInfo:
