@@ -129,7 +129,7 @@ alarms:
   # Faults 4 and 5 raise nothing here: a loop or an input that is not in use would show them for ever.
   Loop2.SensorFault: {when: "not (Loop2.Fault in [0, 4, 5])", severity: 800, health: failure, message: Loop 2 has no valid process value}
   Input$n.SensorFault: {repeat: {n: 1..4}, when: "not (Input$n.Fault in [0, 4, 5])", severity: 700, message: Analog input $n is out of range or its sensor is faulty}
-  Alarm$n.Tripped: {repeat: {n: 1..8}, when: Alarm$n.Active, severity: 600, health: normal, message: Limit alarm $n is on}
+  Alarm$n.Active: {repeat: {n: 1..8}, when: Alarm$n.Active, severity: 600, health: normal, message: Limit alarm $n is on}
 
 groups:
   # 6.1.1 Device data

@@ -53,10 +53,10 @@ objects:
   States: What the plant does while no program drives it
 
 alarms:
-  Program.ToleranceAlarm: {when: Program.OutOfTolerance, severity: 500, message: The process value is outside the program's tolerance band}
+  Program.OutOfTolerance: {when: Program.OutOfTolerance, severity: 500, message: The process value is outside the program's tolerance band}
 events:
   Program.Started: {when: Program.Running or Program.Held, message: A program started}
-  Program.Finished: {when: not (Program.Running or Program.Held), message: The program ended}
+  Program.Ended: {when: not (Program.Running or Program.Held), message: The program ended}
 
 groups:
   # 6.1.2 Process data

@@ -118,8 +118,8 @@ async def test_an_error_value_spoils_only_its_own_variable(tmp_path, low_word, c
         (0x0039, [0x5040, 0x4843], {"Input2.SensorFault"}),
         (0x0058, [0x5000, 0x4843], {"Loop2.SensorFault"}),
         (0x0058, [0x50C0, 0x4843], set()),  # no valid input: the loop is not in use
-        (0x006B, [0x80], {"Alarm8.Tripped"}),
-        (0x0077, [1], {"Program.ToleranceAlarm"}),
+        (0x006B, [0x80], {"Alarm8.Active"}),
+        (0x0077, [1], {"Program.OutOfTolerance"}),
     ],
 )
 async def test_alarms(tmp_path, address, words, alarms):
