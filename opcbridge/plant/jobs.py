@@ -30,15 +30,15 @@ def poll_classes(config: DeviceConfig) -> dict[Poll, tuple[Variable, ...]]:
     profile, unread = config.profile, config.unread
     conditions = [alarm.when for alarm in profile.alarms.values()]
     conditions += [event.when for event in profile.events.values()]
-    needed = {name for condition in conditions if condition for name in condition.names}
-    needed |= {
-        *profile.nameplate.values(),
-        *(a.failed for a in profile.alarms.values() if a.failed),
-    }
+    watched = {name for condition in conditions if condition for name in condition.names}
+    watched |= {alarm.failed for alarm in profile.alarms.values() if alarm.failed}
+    needed = {*watched, *profile.nameplate.values()}
     paths: dict[Poll, list[str]] = {}
     for path, variable in profile.variables.items():
         if variable.readable and path not in unread and (not variable.hidden or path in needed):
-            paths.setdefault(variable.poll, []).append(path)
+            # An alarm must rise even when no client asks for its cause.
+            unasked = variable.poll == "demand" and path in watched
+            paths.setdefault("slow" if unasked else variable.poll, []).append(path)
     classes = {poll: profile.with_sources(members) for poll, members in paths.items()}
     # A scale that changed unseen would leave a wrong setting Good, so scales are live too.
     scales = {

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC
 
 from asyncua import ua
@@ -103,19 +103,36 @@ ALARM_FIELDS: _Fields = {
 }
 
 
+class _LazyFields(Mapping[str, ua.Variant]):
+    """Clients select few of the fields, and a refresh may have thousands of events."""
+
+    __slots__ = ("_fields", "_record")
+
+    def __init__(self, record: EventRecord, fields: _Fields) -> None:
+        self._record, self._fields = record, fields
+
+    def __getitem__(self, path: str) -> ua.Variant:
+        return self._fields[path](self._record)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+
 def to_event(record: EventRecord) -> Event:
     """Needs nothing but the record, which may be an old one of a device that is gone."""
     is_alarm = record.kind == "alarm"
-    fields = ALARM_FIELDS if is_alarm else _EVENT_FIELDS
     return Event(
         _type_of(record),
-        {path: field(record) for path, field in fields.items()},
+        _LazyFields(record, ALARM_FIELDS if is_alarm else _EVENT_FIELDS),
         condition_id(record.device, record.name) if is_alarm else None,
     )
 
 
 def refresh_mark(type_name: str, message: str) -> Event:
     record = EventRecord(os.urandom(16), time.time(), "Server", "", "event", message, 100)
-    fields = {path: field(record) for path, field in _BASE_FIELDS.items()}
+    fields = dict(_LazyFields(record, _BASE_FIELDS))
     type_id = standard(type_name)
     return Event(type_id, fields | {"SourceNode": _node(SERVER), "EventType": _node(type_id)})

@@ -10,14 +10,24 @@ from opcbridge.ua.model.building import Property, child_id, new_node
 from opcbridge.ua.model.ids import (
     BASE_OBJECT_TYPE,
     BASE_VARIABLE_TYPE,
+    DEVICE_EVENT_TYPE,
     DI,
+    MANDATORY,
     OPTIONAL,
     PLANT,
+    PROPERTY_TYPE,
     TYPES,
     URIS,
     standard,
 )
-from opcbridge.ua.stack.nodes import HAS_COMPONENT, HAS_SUBTYPE, Node, numeric_id, string_id
+from opcbridge.ua.stack.nodes import (
+    HAS_COMPONENT,
+    HAS_PROPERTY,
+    HAS_SUBTYPE,
+    Node,
+    numeric_id,
+    string_id,
+)
 
 VERSION = "1.0.0"
 PUBLISHED = datetime(2026, 12, 21, tzinfo=UTC)
@@ -59,7 +69,29 @@ _METHODS = {
 }
 
 
+def _event_type() -> Iterator[Node]:
+    yield new_node(
+        DEVICE_EVENT_TYPE,
+        ua.NodeClass.ObjectType,
+        (str(DEVICE_EVENT_TYPE.Identifier), TYPES),
+        "Something happened in an instrument that needs no acknowledgement",
+        (HAS_SUBTYPE, standard("BaseEventType")),
+    )
+    yield new_node(
+        child_id(DEVICE_EVENT_TYPE, "EventName"),
+        ua.NodeClass.Variable,
+        ("EventName", TYPES),
+        "Which of its device's events it is, such as Program.Started",
+        (HAS_PROPERTY, DEVICE_EVENT_TYPE),
+        PROPERTY_TYPE,
+        MANDATORY,
+        data_type=standard("String"),
+        value=ua.Variant(),
+    )
+
+
 def object_types() -> Iterator[Node]:
+    yield from _event_type()
     for kind, type_id in OBJECT_TYPES.items():
         yield new_node(
             type_id,
