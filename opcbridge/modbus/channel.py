@@ -12,7 +12,7 @@ from time import monotonic
 from opcbridge.modbus import errors
 from opcbridge.modbus.alarm import Alarm, make_alarm
 from opcbridge.modbus.attempt import Attempt
-from opcbridge.modbus.counters import Counters
+from opcbridge.modbus.counters import Counters, Latencies
 from opcbridge.modbus.framing import Framer, Piece
 from opcbridge.modbus.link import Link, Lose
 from opcbridge.modbus.mbap import MbapFramer
@@ -43,11 +43,16 @@ class Channel:
         self.link: Link | None = None
         self.steps: defaultdict[int, Step] = defaultdict(Step)
         self.counters = Counters()
+        self.latencies = Latencies()
         self.tap = Tap()
         self.echoes: bool | None = None  # None until the adapter has shown whether it does.
         self.last_byte_at = 0.0
         self.last_latency = 0.0
         self.silent_timeouts = 0  # Since the last byte.
+
+    def retime(self, settings: LineSettings) -> None:
+        """Takes settings that differ only in their timeout and pause."""
+        self._settings, self._quiet_time = settings, settings.quiet_time
 
     def attach(self, link: Link) -> None:
         self._loop = asyncio.get_running_loop()
@@ -209,6 +214,7 @@ class Channel:
             self._attempt = None
             self.counters.replies += 1
             self.last_latency = max(0.0, self.last_byte_at - asked.sent_at - asked.wire_time)
+            self.latencies.add(self.last_latency)
             if step.backlog.runs:
                 step.backlog.clear()
             if self.echoes is None:

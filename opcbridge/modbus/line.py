@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from opcbridge.modbus import errors
 from opcbridge.modbus.channel import Channel
@@ -30,6 +31,7 @@ class Line:
         self.on_lost: Callable[[str], None] | None = None
         self._channel = Channel(settings, self.name, self._lose)
         self.counters = self._channel.counters
+        self.latencies = self._channel.latencies
         self.observers = self._channel.tap.observers
         self._last_link: Link | None = None
         self._opening = asyncio.Lock()
@@ -41,6 +43,11 @@ class Line:
     @property
     def is_open(self) -> bool:
         return self._channel.link is not None or self._renewing
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no unit owes a reply."""
+        return all(map(self.in_step, self._channel.steps))
 
     @property
     def last_latency(self) -> float:
@@ -82,6 +89,12 @@ class Line:
             self._channel.detach(self._closed_because)
             if self._last_link is not None:
                 await self._last_link.wait_closed()
+
+    def set_timeout(self, seconds: float, pause: float | None = None) -> None:
+        """For later exchanges. Unlike a new line, this one remembers what units still owe."""
+        pause = self.settings.pause if pause is None else pause
+        self.settings = replace(self.settings, timeout=seconds, pause=pause)
+        self._channel.retime(self.settings)
 
     def describe_unit(
         self, unit: int, *, functions: frozenset[int], safe_reads: Sequence[Read]

@@ -52,7 +52,7 @@ def find_profile(
 
 def _exists(path: Path) -> bool:
     try:
-        return path.exists()
+        return path.is_file()
     except OSError:
         return False
 
@@ -66,6 +66,11 @@ def load_profile(
     # A user's file may change between loads; the built-in ones cannot.
     build = _build_once if path.parent == BUILTIN_FOLDER else _build
     return build(lineage, tuple(chosen.items()))
+
+
+def ancestry(name_or_path: str | Path) -> list[str]:
+    """The names of the profiles that this one extends, and then its own."""
+    return [file.keys["name"] for file in _lineage(find_profile(name_or_path))]
 
 
 def _read(path: Path) -> _File:

@@ -1,0 +1,1 @@
+"""Behind `read`, `write` and `call`: talking to instruments with no server running."""

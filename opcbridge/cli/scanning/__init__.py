@@ -1,0 +1,1 @@
+"""Behind `scan`: its options, its progress, its report and the plant file that it writes."""

@@ -1,0 +1,66 @@
+"""The lists that `scan` takes: unit ids, baud rates and parities."""
+
+import re
+
+from pydantic import TypeAdapter, ValidationError
+
+from opcbridge.cli.failure import UsageError
+from opcbridge.cli.terminal import seconds
+from opcbridge.files.fields import Parity
+from opcbridge.modbus.settings import LineSettings, check_port, port_kind
+
+# The likeliest first.
+_BAUDRATES = "9600,19200,38400,115200,57600,4800,2400,1200"
+_PARITIES = "none,even,odd"
+_RANGE = re.compile(r"(\d{1,3})(?:\s*(?:-|\.\.)\s*(\d{1,3}))?")
+
+
+def unit_ids(text: str) -> list[int]:
+    ids: list[int] = []
+    for part in text.split(","):
+        match = _RANGE.fullmatch(part.strip())
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= first <= last <= 255:
+            raise UsageError(f"--units: {part!r} is not an id or a range in 1-255; write 1-10,17")
+        ids += range(first, last + 1)
+    return list(dict.fromkeys(ids))
+
+
+def line_settings(
+    port: str, baudrates: str, parities: str, stopbits: int, timeout: str
+) -> list[LineSettings]:
+    try:
+        check_port(port)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    wait = seconds("--timeout", timeout)
+    if not 0 < wait <= 60:
+        raise UsageError("--timeout must be above 0 and at most 60s")
+    trials = dict.fromkeys(
+        LineSettings(port, _baudrate(rate), _parity(parity), stopbits, wait)
+        for rate in _listed(baudrates, _BAUDRATES)
+        for parity in _listed(parities, _PARITIES)
+    )
+    if len(trials) > 1 and port_kind(port) != "serial":
+        raise UsageError(
+            "over TCP the server sets the baud rate and parity, so a scan cannot vary them; "
+            "give the one that it uses"
+        )
+    return list(trials)
+
+
+def _listed(text: str, everything: str) -> list[str]:
+    return [part.strip() for part in (everything if text.lower() == "all" else text).split(",")]
+
+
+def _baudrate(text: str) -> int:
+    if not re.fullmatch(r"\d{2,7}", text) or not 50 <= int(text) <= 4_000_000:
+        raise UsageError(f"--baudrate: {text!r} is not a baud rate; write 9600,19200 or all")
+    return int(text)
+
+
+def _parity(text: str) -> Parity:
+    try:
+        return TypeAdapter[Parity](Parity).validate_python(text)
+    except ValidationError:
+        raise UsageError(f"--parity: {text!r} is not none, even, odd or all") from None

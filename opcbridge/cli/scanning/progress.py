@@ -1,0 +1,65 @@
+"""Runs the sweeps behind a progress bar."""
+
+import sys
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from opcbridge.cli.failure import UsageError
+from opcbridge.cli.scanning.report import framing
+from opcbridge.cli.terminal import until_interrupted, warnings_on_stderr
+from opcbridge.cli.tracing import Tracer, tracing
+from opcbridge.modbus.errors import PortUnavailable
+from opcbridge.modbus.requests import Read
+from opcbridge.modbus.settings import LineSettings
+from opcbridge.plant.discovery import Survey, Sweep
+from opcbridge.plant.recognition import Recogniser
+
+
+async def survey_line(
+    trials: Sequence[LineSettings], units: Sequence[int], knock: Read, trace: bool
+) -> tuple[Survey, str]:
+    """What was found, and what went wrong, if anything."""
+    recogniser, survey = Recogniser(), Survey()
+    if not recogniser.is_harmless(knock):
+        raise UsageError("--address: a built-in instrument has an access code there; pick another")
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=trace or not sys.stderr.isatty(),
+    )
+    task = bar.add_task("", total=len(trials) * len(units), completed=-1)
+
+    async def sweep_with(settings: LineSettings, tracer: Tracer | None) -> None:
+        def on_unit(unit: int) -> None:
+            found = ", ".join(str(each.unit) for each in survey.findings[-8:]) or "none yet"
+            bar.update(
+                task, advance=1, description=f"{framing(settings)}, unit {unit}; found: {found}"
+            )
+
+        sweep = Sweep(settings, knock, recogniser, survey)
+        sweep.bus.line.name = framing(settings).replace(" ", "-")
+        if tracer:
+            tracer.watch(sweep.bus.line)
+        await sweep.run(units, on_unit)
+
+    async def sweep_all(tracer: Tracer | None) -> None:
+        for settings in trials:
+            await sweep_with(settings, tracer)
+
+    # The report speaks of an echo itself.
+    with bar, warnings_on_stderr("opcbridge.modbus.channel"), tracing(trace) as tracer:
+        try:
+            finished = await until_interrupted(sweep_all(tracer))
+        except PortUnavailable as error:
+            return survey, str(error)
+    if finished:
+        return survey, ""
+    if not survey.findings:
+        return survey, "interrupted before anything was found"
+    print("Interrupted. Found so far:")
+    return survey, ""
