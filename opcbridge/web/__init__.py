@@ -1,0 +1,1 @@
+"""The HTTP face: a read-only status page, health checks and metrics."""

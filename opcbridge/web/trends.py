@@ -1,0 +1,43 @@
+"""A variable's past, thinned for the page's trend."""
+
+import asyncio
+import time
+from typing import Any
+
+from aiohttp import web
+
+from opcbridge.history.samples import NOT_RECORDED, Sample
+from opcbridge.history.service import History
+from opcbridge.history.store import Unavailable
+from opcbridge.web.readings import as_number, quality_of
+
+MOST_SAMPLES = 800
+LONGEST_SPAN = 86_400
+
+
+class Trends:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        # The history has few reading threads, and OPC UA clients need one.
+        self._one_at_a_time = asyncio.Lock()
+
+    async def of(self, device: str, path: str, seconds: int | None) -> dict[str, Any]:
+        """Each sample is a time, a number or None, and a quality. It holds until the next."""
+        if not seconds or seconds > LONGEST_SPAN:
+            raise web.HTTPBadRequest(text=f"Give `seconds`, from 1 to {LONGEST_SPAN}.\n")
+        async with self._one_at_a_time:
+            now = time.time()
+            try:
+                samples = await self._history.trend(device, path, now - seconds, now, MOST_SAMPLES)
+            except Unavailable as error:
+                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+        return {
+            "samples": [_plain(sample) for sample in samples],
+            "until": now,
+            "recording": self._history.is_recording(device, path),
+        }
+
+
+def _plain(sample: Sample) -> tuple[float, float | None, str]:
+    quality = "" if sample.status == NOT_RECORDED else quality_of(sample.status)
+    return sample.time, as_number(sample.value), quality
