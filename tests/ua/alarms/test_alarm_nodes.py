@@ -94,7 +94,8 @@ async def test_an_unacknowledged_alarm_survives_a_changed_device(serve, tank):
 async def test_a_removed_device_withdraws_its_alarms_and_an_added_one_raises_its_own(serve, tank):
     site = await serve(Tank=tank(level=101))
     await site.client.becomes(f"{HIGH}/Retain", True)
-    events, config = await subscribe(site.client), site.plant.devices["Tank"].config
+    events = await subscribe(site.client, of_type=ua.NodeId(Ids.ConditionType))
+    config = site.plant.devices["Tank"].config
     await site.plant.remove_device("Tank")
     await site.gateway.remove_device("Tank")
     gone = await events.next("High", Retain=False)
