@@ -12,6 +12,7 @@ from asyncua import ua
 
 from opcbridge.access.audit import AuditLog
 from opcbridge.roles import Caller
+from opcbridge.ua.stack.limits import Limits
 from opcbridge.ua.stack.nodes import Node, status
 from opcbridge.ua.stack.space import AddressSpace
 
@@ -158,6 +159,12 @@ class Backend(ABC):
         arrival, and are never cancelled by a client that goes away.
         """
 
+    def write_refused(self, caller: Caller, node: Node) -> None:  # noqa: B027
+        """A caller who may write this variable sent a value that failed the server's checks.
+
+        Called before `write` gets the rest of that request.
+        """
+
     @abstractmethod
     async def call(self, call: MethodCall) -> Outcome:
         """Runs a method. The methods of one request run one after the other.
@@ -180,7 +187,7 @@ class Backend(ABC):
     ) -> ua.HistoryReadResult:
         """Reads the history of one node, which has the HISTORY bit for this caller.
 
-        Continuation points are the model's own. `events.EventSelector` applies an event filter.
+        The model fills `request.bookmarks`. `events.EventSelector` applies an event filter.
         """
         return ua.HistoryReadResult(status(ua.StatusCodes.BadHistoryOperationUnsupported))
 
@@ -193,3 +200,11 @@ class HistoryRequest:
     timestamps: ua.TimestampsToReturn
     release: bool
     """The client only gives its continuation point back."""
+
+    bookmarks: dict[bytes, object]
+    """The session's continuation points, oldest first. They end with it."""
+
+    room: int
+    """How many bytes of records each node may put in the response."""
+
+    limits: Limits

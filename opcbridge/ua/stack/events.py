@@ -9,6 +9,7 @@ from typing import Any
 from asyncua import ua
 
 from opcbridge.ua.stack.backend import Event
+from opcbridge.ua.stack.limits import Limits
 from opcbridge.ua.stack.nodes import numeric_id, status
 from opcbridge.ua.stack.space import AddressSpace
 
@@ -71,6 +72,14 @@ def _comparable(value: ua.Variant) -> Any:
     if isinstance(inner, ua.LocalizedText):
         return inner.Text
     return inner.Name if isinstance(inner, ua.QualifiedName) else inner
+
+
+def check_size(wanted: ua.EventFilter, limits: Limits) -> None:
+    elements = wanted.WhereClause.Elements
+    sizes = [len(wanted.SelectClauses), len(elements)]
+    operands = sum(len(each.FilterOperands) for each in elements)
+    if max(sizes) > limits.filter_clauses or operands > 4 * limits.filter_clauses:
+        raise ua.UaStatusCodeError(_Codes.BadEventFilterInvalid)
 
 
 class EventSelector:

@@ -11,7 +11,7 @@ from opcbridge.ua.stack import encoding
 from opcbridge.ua.stack.attributes import Attributes
 from opcbridge.ua.stack.changes import change_filter
 from opcbridge.ua.stack.encoding import uint32
-from opcbridge.ua.stack.events import EventSelector
+from opcbridge.ua.stack.events import EventSelector, check_size
 from opcbridge.ua.stack.feeds import Feeds
 from opcbridge.ua.stack.index_range import parse_range
 from opcbridge.ua.stack.items import DataItem, EventItem, Item
@@ -134,11 +134,7 @@ class Monitoring:
     def _selector(self, given: object) -> EventSelector:
         if not isinstance(given, ua.EventFilter):
             raise ua.UaStatusCodeError(_Codes.BadMonitoredItemFilterInvalid)
-        elements = given.WhereClause.Elements
-        sizes = [len(given.SelectClauses), len(elements)]
-        operands = sum(len(each.FilterOperands) for each in elements)
-        if max(sizes) > self._limits.filter_clauses or operands > 4 * self._limits.filter_clauses:
-            raise ua.UaStatusCodeError(_Codes.BadEventFilterInvalid)
+        check_size(given, self._limits)
         selector = EventSelector(self._attributes.space, given)
         if selector.status:
             raise _BadFilter(selector)

@@ -10,10 +10,15 @@ from opcbridge.ua.stack import encoding
 from opcbridge.ua.stack.attributes import Attributes, stamped
 from opcbridge.ua.stack.backend import HistoryRequest
 from opcbridge.ua.stack.index_range import IndexRange, parse_range, part_of
+from opcbridge.ua.stack.limits import Limits
 from opcbridge.ua.stack.nodes import HISTORY, Node, status
 from opcbridge.ua.stack.pacing import Pace, paced
+from opcbridge.ua.stack.session import Session
 
 log = logging.getLogger(__name__)
+
+# Bytes of a response that are not a node's records: headers, status and continuation point.
+_AROUND_RECORDS = 100
 
 
 def check_timestamps(timestamps: ua.TimestampsToReturn) -> None:
@@ -61,12 +66,19 @@ def _history_denial(attributes: Attributes, caller: Caller, node: Node) -> int:
 
 
 async def history_read(
-    attributes: Attributes, caller: Caller, wanted: ua.HistoryReadParameters
+    attributes: Attributes, session: Session, wanted: ua.HistoryReadParameters, limits: Limits
 ) -> bytes:
     check_timestamps(wanted.TimestampsToReturn)
     encoding.require_some(wanted.NodesToRead)
+    caller, channel = session.caller, session.channel
+    room = min(session.largest_response, (channel or session).largest_response)
     request = HistoryRequest(
-        wanted.HistoryReadDetails, wanted.TimestampsToReturn, bool(wanted.ReleaseContinuationPoints)
+        wanted.HistoryReadDetails,
+        wanted.TimestampsToReturn,
+        bool(wanted.ReleaseContinuationPoints),
+        session.history_bookmarks,
+        room // len(wanted.NodesToRead) - _AROUND_RECORDS,
+        limits,
     )
 
     async def one(item: ua.HistoryReadValueId) -> ua.HistoryReadResult:

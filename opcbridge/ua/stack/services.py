@@ -76,7 +76,7 @@ class Services:
         monitoring = Monitoring(attributes, feeds, subscriptions, limits)
         self._handlers: dict[str, Callable[[Session, Any], _Answer]] = {
             "Read": lambda session, wanted: reading.read(attributes, session.caller, wanted),
-            "HistoryRead": lambda s, wanted: reading.history_read(attributes, s.caller, wanted),
+            "HistoryRead": lambda s, wanted: reading.history_read(attributes, s, wanted, limits),
             "Write": commands.write,
             "Call": commands.call,
             "Browse": browser.browse,

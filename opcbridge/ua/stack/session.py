@@ -56,6 +56,7 @@ class Session:
         self.subscriptions: dict[int, Subscription] = {}
         self.outbox = Outbox(limits)
         self.bookmarks: dict[bytes, Bookmark] = {}
+        self.history_bookmarks: dict[bytes, object] = {}
         self.in_flight = 0
         self.arrival_order = asyncio.Lock()
         """Held while a Write is checked, so that a later Write or Call cannot overtake it."""

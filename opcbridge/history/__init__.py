@@ -1,0 +1,1 @@
+"""What happened: changes and events, recorded in SQLite under the state folder."""

@@ -1,0 +1,111 @@
+"""Puts batches into an open history file. All of it runs on the store's writing thread."""
+
+import sqlite3
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from opcbridge.history.database import single
+from opcbridge.history.samples import GAPS, LOST, Batch, Change, Key, micros, pack, to_json
+from opcbridge.plant.status import Status
+
+# Readings and changes of quality are timed at different places, and may arrive this far out of
+# order. A time further back than that is a clock that has been set.
+_DISORDER = 2_000_000
+
+# Each statement gives the interpreter's lock away and must win it back from the event loop, so
+# one statement takes many rows: as many as fit in the 999 parameters of an older SQLite.
+_ROWS_AT_ONCE = 190
+_SETTLE_AFTER = 60.0
+_STATUS_NAMES: dict[Status | str, str] = {each: each.value for each in Status}
+
+_MARK_GAPS = f"""
+INSERT INTO samples
+SELECT id, max(samples.time, alive) + 1, recorder.run, '{LOST}', NULL
+FROM recorder CROSS JOIN series CROSS JOIN samples
+WHERE samples.series = id AND (samples.time, samples.run) = (
+        SELECT time, run FROM samples WHERE series = id AND time <= alive + {_DISORDER}
+        ORDER BY time DESC, run DESC LIMIT 1)
+    AND coalesce(status, '') NOT IN {GAPS}
+"""
+_NEWEST = "SELECT max((SELECT max(time) FROM samples WHERE series = id)) FROM series"
+
+
+class Writer:
+    """After an error it no longer matches the file: make another."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self.series: dict[Key, int] = {}
+        self._latest: dict[int, int] = {}
+        self._run = 0
+        self._recent = 0
+        self._settled_at = time.monotonic()
+
+    def begin(self, after_restart: bool) -> list[float]:
+        """Gives the times at which the earlier recording ended."""
+        db = self._db
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            self._settle()
+            self._next_run()
+            if after_restart:
+                db.execute(_MARK_GAPS)
+                self._next_run()
+            rows = db.execute("SELECT id, device, path FROM series")
+            self.series = {(device, path): number for number, device, path in rows}
+            ends = single(db, "SELECT alive FROM recorder"), single(db, _NEWEST)
+        return [each / 1e6 for each in ends]
+
+    def write(self, batch: Batch, most_recent: int) -> None:
+        """`most_recent` is how many rows may gather before they are sorted into place."""
+        db = self._db
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            self._insert("recent", 5, self._columns(batch.changes))
+            events: list[Any] = []
+            for when, device, fields in batch.events:
+                events += None, micros(when), device, to_json(fields)
+            self._insert("events", 4, events)
+            db.execute("UPDATE recorder SET alive = ?", (micros(batch.until),))
+            self._recent += len(batch.changes)
+            if self._recent >= most_recent or time.monotonic() > self._settled_at + _SETTLE_AFTER:
+                self._settle()
+
+    def _columns(self, changes: Sequence[Change]) -> list[Any]:
+        columns: list[Any] = []
+        known, latest = self.series, self._latest
+        for key, seconds, status, value in changes:
+            series, when = known.get(key) or self._add_series(key), round(seconds * 1_000_000)
+            before = latest.get(series)
+            if before is not None and when <= before:
+                if before - when < _DISORDER:
+                    when = before + 1
+                else:
+                    self._next_run()
+            latest[series] = when
+            name = None if status is Status.GOOD else _STATUS_NAMES.get(status, status)
+            columns += series, when, self._run, name, value if type(value) is float else pack(value)
+        return columns
+
+    def _insert(self, table: str, width: int, columns: list[Any]) -> None:
+        row = f"({','.join('?' * width)})"
+        for start in range(0, len(columns), width * _ROWS_AT_ONCE):
+            part = columns[start : start + width * _ROWS_AT_ONCE]
+            rows = ",".join([row] * (len(part) // width))
+            self._db.execute(f"INSERT INTO {table} VALUES {rows}", part)
+
+    def _add_series(self, key: Key) -> int:
+        added = self._db.execute("INSERT INTO series (device, path) VALUES (?, ?)", key)
+        self.series[key] = number = added.lastrowid or 0
+        return number
+
+    def _next_run(self) -> None:
+        self._db.execute("UPDATE recorder SET run = run + 1")
+        self._run = single(self._db, "SELECT run FROM recorder")
+        self._latest.clear()
+
+    def _settle(self) -> None:
+        self._db.execute("INSERT OR REPLACE INTO samples SELECT * FROM recent ORDER BY 1, 2, 3")
+        self._db.execute("DELETE FROM recent")
+        self._recent, self._settled_at = 0, time.monotonic()

@@ -1,0 +1,1 @@
+"""HistoryRead: recorded values and events, as OPC UA Part 11 describes them."""

@@ -1,0 +1,142 @@
+"""Adds history to the address space: which nodes have one, and HistoryRead."""
+
+import secrets
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from opcbridge.history.service import History
+from opcbridge.history.store import Unavailable
+from opcbridge.plant.plant import Plant
+from opcbridge.roles import Caller
+from opcbridge.ua.alarms.model import AlarmModel
+from opcbridge.ua.history.data_values import row_encoder
+from opcbridge.ua.history.pages import EventRead, Page, ValueRead
+from opcbridge.ua.history.window import MOST_PER_PAGE, Window
+from opcbridge.ua.model.ids import standard
+from opcbridge.ua.model.latches import Latches
+from opcbridge.ua.model.tags import PointTag
+from opcbridge.ua.stack import encoding
+from opcbridge.ua.stack.backend import HistoryRequest, Host
+from opcbridge.ua.stack.events import EventSelector, check_size
+from opcbridge.ua.stack.index_range import parse_range
+from opcbridge.ua.stack.nodes import HISTORY, READ, SERVER, Node, status
+
+_Codes = ua.StatusCodes
+_UPDATES = """
+    InsertData ReplaceData UpdateData DeleteRaw DeleteAtTime
+    InsertEvent ReplaceEvent UpdateEvent DeleteEvent InsertAnnotation
+"""
+_CAPABILITIES = {
+    "AccessHistoryDataCapability": ua.Variant(True),
+    "AccessHistoryEventsCapability": ua.Variant(True),
+    "ServerTimestampSupported": ua.Variant(True),
+    "MaxReturnDataValues": ua.Variant(MOST_PER_PAGE, ua.VariantType.UInt32),
+    "MaxReturnEventValues": ua.Variant(MOST_PER_PAGE, ua.VariantType.UInt32),
+    **{f"{name}Capability": ua.Variant(False) for name in _UPDATES.split()},
+}
+
+
+@dataclass(frozen=True, slots=True)
+class _Bookmark:
+    node_id: ua.NodeId
+    read: ValueRead | EventRead
+
+
+def _key(tag: PointTag) -> tuple[str, str]:
+    return tag.device.name, tag.point.variable.path
+
+
+class HistoryModel(AlarmModel):
+    def __init__(self, plant: Plant, latches: Latches, history: History) -> None:
+        super().__init__(plant, latches)
+        self._history = history
+
+    def attach(self, host: Host) -> None:
+        super().attach(host)
+        host.space.set_event_notifier(SERVER, READ | HISTORY)
+        for name, value in _CAPABILITIES.items():
+            host.space.set_value(standard(f"HistoryServerCapabilities_{name}"), value)
+        self._history.listeners.append(host.space.forget_made_nodes)
+
+    def make_node(self, node_id: ua.NodeId) -> Node | None:
+        node = super().make_node(node_id)
+        if node is None:
+            return None
+        if node_id.Identifier in self.views and node.event_notifier:
+            node.event_notifier |= HISTORY
+        elif isinstance(tag := node.source, PointTag):
+            device, path = _key(tag)
+            # A nameplate's member shows the same point as another type.
+            is_own = node_id.Identifier == f"{device}.{path}"
+            if is_own and not node.secret and self._history.has(device, path):
+                node.access_level |= HISTORY
+                node.historizing = self._history.is_recording(device, path)
+        return node
+
+    def user_access_level(self, caller: Caller, node: Node) -> int:
+        level = super().user_access_level(caller, node)
+        return level | (node.access_level & HISTORY if level & READ else 0)
+
+    async def history_read(
+        self, caller: Caller, node: Node, item: ua.HistoryReadValueId, request: HistoryRequest
+    ) -> ua.HistoryReadResult:
+        if request.release and not item.ContinuationPoint:
+            return ua.HistoryReadResult()
+        read = self._resume(node, item, request) if item.ContinuationPoint else None
+        if request.release:
+            return ua.HistoryReadResult()
+        page, read = Page(request.room), read or self._begin(node, request)
+        try:
+            kind, rest = await self._fill(page, read, node, item, request)
+        except Unavailable:
+            raise ua.UaStatusCodeError(_Codes.BadDataUnavailable) from None
+        body = ua.ByteString(encoding.array(page.records))
+        data = ua.ExtensionObject(standard(f"{kind}_Encoding_DefaultBinary"), body)
+        if rest is None:
+            code = _Codes.Good if page.records else _Codes.GoodNoData
+            return ua.HistoryReadResult(status(code), HistoryData=data)
+        point = secrets.token_bytes(16)
+        request.bookmarks[point] = _Bookmark(node.node_id, rest)
+        while len(request.bookmarks) > request.limits.continuation_points:
+            del request.bookmarks[next(iter(request.bookmarks))]
+        return ua.HistoryReadResult(status(_Codes.Good), ua.ContinuationPoint(point), data)
+
+    async def _fill(
+        self,
+        page: Page,
+        read: ValueRead | EventRead,
+        node: Node,
+        item: ua.HistoryReadValueId,
+        request: HistoryRequest,
+    ) -> tuple[str, ValueRead | EventRead | None]:
+        if isinstance(read, EventRead):
+            return "HistoryEvent", await read.fill(page, self._history)
+        if item.DataEncoding.Name not in (None, "", "Default Binary"):
+            raise ua.UaStatusCodeError(_Codes.BadDataEncodingUnsupported)
+        encode = row_encoder(node.source, request.timestamps, parse_range(item.IndexRange))
+        return "HistoryData", await read.fill(page, self._history, encode)
+
+    def _resume(
+        self, node: Node, item: ua.HistoryReadValueId, request: HistoryRequest
+    ) -> ValueRead | EventRead:
+        bookmark = request.bookmarks.pop(item.ContinuationPoint or b"", None)
+        if not isinstance(bookmark, _Bookmark) or bookmark.node_id != node.node_id:
+            raise ua.UaStatusCodeError(_Codes.BadContinuationPointInvalid)
+        return bookmark.read
+
+    def _begin(self, node: Node, request: HistoryRequest) -> ValueRead | EventRead:
+        details, is_variable = request.details, node.node_class == ua.NodeClass.Variable
+        if isinstance(details, ua.ReadRawModifiedDetails) and is_variable:
+            if not details.IsReadModified:
+                return ValueRead(_key(node.source), Window.of(details), bool(details.ReturnBounds))
+        elif type(details) is ua.ReadEventDetails and not is_variable:
+            check_size(details.Filter, request.limits)
+            selector = EventSelector(self._host.space, details.Filter)
+            if selector.status:
+                raise ua.UaStatusCodeError(selector.status)
+            device = None if node.node_id == SERVER else str(node.node_id.Identifier)
+            return EventRead(device, Window.of(details), selector)
+        elif not type(details).__name__.startswith("Read"):
+            raise ua.UaStatusCodeError(_Codes.BadHistoryOperationInvalid)
+        raise ua.UaStatusCodeError(_Codes.BadHistoryOperationUnsupported)
