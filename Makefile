@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: nodesets demo test lint
+.PHONY: schemas nodesets demo test lint
 
 demo: $(INSTALLED)
 	$(BIN)/opcbridge demo
@@ -21,6 +21,9 @@ PROFILES = $(sort $(basename $(notdir $(wildcard opcbridge/profiles/*.yaml))))
 nodesets: $(INSTALLED)
 	$(BIN)/opcbridge nodeset $(PROFILES) -o nodesets/AllProfiles.NodeSet2.xml
 	for name in $(PROFILES); do $(BIN)/opcbridge nodeset $$name -o nodesets/$$name.NodeSet2.xml || exit; done
+
+schemas: $(INSTALLED)
+	for kind in plant profile; do $(BIN)/opcbridge schema $$kind > config/$$kind.schema.json || exit; done
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -15,12 +15,14 @@ from opcbridge.cli import (
     cert,
     check,
     demo,
+    health,
     import_,
     nodeset,
     profiles,
     read,
     run,
     scan,
+    schema,
     simulate,
     user,
     write,
@@ -39,6 +41,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(run.run)
 app.command()(check.check)
+app.command()(health.health)
 app.command()(profiles.profiles)
 app.command()(scan.scan)
 app.command(cls=JsonCommand)(read.read)
@@ -47,6 +50,7 @@ app.command(cls=ValueCommand)(call.call)
 app.command()(simulate.simulate)
 app.command("import")(import_.import_)
 app.command()(nodeset.nodeset)
+app.command()(schema.schema)
 app.add_typer(user.app, name="user")
 app.add_typer(cert.app, name="cert")
 

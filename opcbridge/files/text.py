@@ -2,13 +2,17 @@
 
 import codecs
 import os
+import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from opcbridge.files.errors import FileError, Place, Problem
 
 MAX_BYTES = 2_000_000
 
+_SAVE = "save it as UTF-8"
+_NOT_UTF_8 = re.compile(r"[\udc80-\udcff]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,23 +47,35 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
 
 
 def decode_text(data: bytes, file: str) -> str:
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            # Joining two files leaves a mark in the middle, and DOS ends a file with Ctrl-Z.
-            text = text.replace("\ufeff", "").removesuffix("\x1a")
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise FileError(Problem(Place(file), "is not a text file", "save it as UTF-8"))
+    try:
+        text = data.decode(_encoding(data), "surrogateescape")
+    except UnicodeError:
+        raise FileError(Problem(Place(file), "is not a text file", _SAVE)) from None
+    # Joining two files leaves a mark in the middle, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def refusal(position: int, cause: str) -> FileError:
+        return FileError(Problem(Place(file, text.count("\n", 0, position) + 1), cause, _SAVE))
+
+    def as_windows_1252(run: re.Match[str]) -> str:
+        decoded = run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+        # Western words have no four accents in a row; Cyrillic and Asian code pages read so.
+        if "\ufffd" in decoded or len(set(filter(str.isalpha, decoded))) >= 4:
+            raise refusal(run.start(), "is not in UTF-8, UTF-16 or Windows-1252")
+        return decoded
+
+    if "\0" in text:
+        raise refusal(text.index("\0"), "is not a text file: it holds a NUL")
+    # Byte by byte, because a file that two editors have saved holds both encodings.
+    return unicodedata.normalize("NFC", _NOT_UTF_8.sub(as_windows_1252, text))
 
 
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
-    start = data[:200]
-    if b"\0" in start:  # UTF-16 with no mark: mostly ASCII, so every other byte is zero
-        return ("utf-16-le",) if start[1::2].count(0) > start[::2].count(0) else ("utf-16-be",)
-    return ("utf-8", "cp1252")
+            return encoding
+    even, odd = data[:200:2], data[1:200:2]
+    if max(even.count(0), odd.count(0)) > len(even) / 2:  # UTF-16 with no mark: mostly ASCII
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    return "utf-8"

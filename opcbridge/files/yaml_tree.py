@@ -16,6 +16,8 @@ from opcbridge.files.errors import FileError, Place, Problem
 MAX_DEPTH = 32
 MAX_VALUES = 200_000
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
+
 Location = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -23,6 +25,19 @@ _DECIMAL = re.compile(r"[-+]?[0-9]{1,30}")
 _PREFIXED = re.compile(r"[-+]?0(x[0-9a-f]{1,30}|b[01]{1,64}|o[0-7]{1,30})", re.IGNORECASE)
 _REAL = re.compile(r"[-+]?([0-9]{1,30}\.[0-9]*|\.[0-9]+|[0-9]{1,30}(?=e))(e[-+]?[0-9]+)?", re.I)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_NO_SPACE = r" *[\w.]+(:[^\s]| *=)[^:]*$"
+_KEY_VALUE = "write `key: value`, with a colon and a space"
+_SYNTAX_FIXES = (
+    ("^```", "remove this line"),
+    (r"^ *\t", "indent with spaces, not tabs"),
+    ("^" + _NO_SPACE, _KEY_VALUE),
+    (r"[\[{].*\$\{", "inside [...] and {...}, put quotes round ${NAME}"),
+    (r"[\[ ,][*%@]", "put quotes round text that starts with * % or @"),
+    (r'".*\\', "a backslash is special inside double quotes: use 'single' ones"),
+    (r'^[^"]*"[^"]*$', "close the quote"),
+    (r"^ *[\w.]+:( [^:\[\]{}]*)?$", "line it up with the keys beside it, and check the line above"),
+    ("", "check the indentation and brackets; put quotes round text with : , [ ] { } or *"),
+)
 
 
 class Written:
@@ -100,7 +115,7 @@ class _Builder:
         value: Any
         depth = 0
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or event.tag else plain_scalar(event.value)
+            value = self._scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             value, depth = self._sequence(where)
         else:
@@ -109,6 +124,13 @@ class _Builder:
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
+
+    def _scalar(self, event: yaml.ScalarEvent) -> Any:
+        if event.style or event.tag:
+            return event.value
+        if re.match(r"[\u2018\u201c\u201e].*[\u2019\u201c\u201d]$", event.value):
+            raise self._error(event, "these are a word processor's quotes", 'retype them as "')
+        return plain_scalar(event.value.strip())  # YAML keeps a pasted no-break space
 
     def _sequence(self, where: Location) -> tuple[list[Any], int]:
         items: list[_Node] = []
@@ -136,20 +158,22 @@ class _Builder:
         merged = entries.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
-                raise self._error(event, "<< needs a mapping, as in <<: *defaults")
+                raise self._error(event, "<< needs a mapping, as in <<: *defaults", "remove it")
             entries = other | entries
         return entries, depth + 1
 
     def _grow(self, event: yaml.Event, size: int, depth: int) -> None:
         self._count += size
         if depth > MAX_DEPTH:
-            raise self._error(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._error(event, _TOO_DEEP, "check the brackets and the indentation")
         if self._count > MAX_VALUES:
             raise self._error(
-                event, f"more than the limit of {MAX_VALUES:,} values, with aliases expanded"
+                event,
+                f"more than the limit of {MAX_VALUES:,} values, with aliases expanded",
+                "use fewer aliases, or split the file",
             )
 
-    def _error(self, event: yaml.Event, cause: str, fix: str = "") -> FileError:
+    def _error(self, event: yaml.Event, cause: str, fix: str) -> FileError:
         return FileError(Problem(Place(self._file, _line(event)), cause, fix))
 
 
@@ -158,7 +182,7 @@ def _line(event: yaml.Event) -> int:
 
 
 def parse_yaml(text: str, file: str) -> tuple[Any, dict[Location, int]]:
-    _refuse_odd_indent(text, file)
+    _refuse_odd_spaces(text, file)
     builder = _Builder(iter(yaml.parse(text, Loader=_LOADER)), file)
     try:
         return builder.document(), builder.lines
@@ -171,21 +195,26 @@ def parse_yaml(text: str, file: str) -> tuple[Any, dict[Location, int]]:
         raise FileError(problem) from None
 
 
-def _refuse_odd_indent(text: str, file: str) -> None:
-    """Pasted no-break spaces look like indentation but become part of the key."""
-    if found := re.search(r"^ *\xa0", text, re.MULTILINE):
+def _refuse_odd_spaces(text: str, file: str) -> None:
+    """Pasted no-break spaces look like spaces, but become part of the key."""
+    if found := re.search(r"^ *(-|[\w.]+:)?\xa0", text, re.MULTILINE):
         place = Place(file, text.count("\n", 0, found.start()) + 1)
-        raise FileError(Problem(place, "indented with no-break spaces", "retype the indentation"))
+        raise FileError(Problem(place, "holds no-break spaces", "retype that line's spaces"))
 
 
 def _syntax_problem(error: yaml.MarkedYAMLError, text: str, file: str) -> Problem:
     lines = text.split("\n")
     number = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if "nesting depth" in str(error.problem):  # the parser looks ahead, and has its own limit
+        return Problem(Place(file, number), _TOO_DEEP, "check the brackets")
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 != number:
-        cause += f" ({error.context} from line {error.context_mark.line + 1})"
-    if re.match(r" *\t", lines[number - 1]):
-        fix = "indent with spaces, not tabs"
-    else:
-        fix = "check the indentation and brackets; put quotes round text with : , [ ] { } or *"
+        start = error.context_mark.line + 1
+        if "simple key" in error.context or "quoted" in error.context:
+            number = min(start, len(lines))  # noticed later, but this is where it went wrong
+        else:
+            cause += f" ({error.context} from line {start})"
+    fix = next(fix for pattern, fix in _SYNTAX_FIXES if re.search(pattern, lines[number - 1]))
+    if "mapping values" in cause and number > 1 and re.match(_NO_SPACE, lines[number - 2]):
+        number, fix = number - 1, _KEY_VALUE
     return Problem(Place(file, number), cause, fix)

@@ -11,9 +11,10 @@ from zoneinfo import ZoneInfo
 from opcbridge.files.document import Document
 from opcbridge.files.errors import suggest
 from opcbridge.files.yaml_tree import Location
-from opcbridge.modbus.settings import LineSettings
+from opcbridge.modbus.settings import LineSettings, network_address
 from opcbridge.plant import diagnostics
 from opcbridge.plant.environment import with_environment
+from opcbridge.plant.history_settings import HistorySettings
 from opcbridge.plant.schema import FORMAT_VERSION, DeviceSpec, LineSpec, PlantSpec
 from opcbridge.plant.server_settings import ServerSettings
 from opcbridge.plant.wear import Budget
@@ -57,6 +58,7 @@ class PlantConfig:
     path: Path
     server: ServerSettings
     lines: Mapping[str, LineConfig]
+    history: HistorySettings
 
 
 def load_plant(path: Path) -> PlantConfig:
@@ -65,7 +67,8 @@ def load_plant(path: Path) -> PlantConfig:
     document.require_version(FORMAT_VERSION)
     spec = document.validate(PlantSpec)
     loader = _Loader(document, spec)
-    return PlantConfig(path, spec.server, {name: loader.line(name) for name in spec.lines})
+    lines = {name: loader.line(name) for name in spec.lines}
+    return PlantConfig(path, spec.server, lines, spec.history)
 
 
 class _Loader:
@@ -82,7 +85,7 @@ class _Loader:
             else str(self._document.path.parent.absolute() / spec.port)
         )
         self._claim(
-            ("port", port if "://" in port else os.path.realpath(port)),
+            ("port", str(network_address(port)) if "://" in port else os.path.realpath(port)),
             (*where, "port"),
             f"the port {spec.port}",
             "put all of its devices on one line",

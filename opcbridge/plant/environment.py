@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from opcbridge.files.document import Document
-from opcbridge.files.yaml_tree import Location, plain_scalar
+from opcbridge.files.yaml_tree import Location
 
-_REFERENCE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^{}]*))?\}")
+_REFERENCE = re.compile(r"(\$\$\{)|\$\{([A-Za-z_]\w*)(?::-([^{}]*))?\}")
 
 
 def with_environment(document: Document, environment: Mapping[str, str]) -> Document:
@@ -31,7 +31,9 @@ def with_environment(document: Document, environment: Mapping[str, str]) -> Docu
                 raise document.error(where, f"the environment variable {name} is not set", fix)
             return environment.get(name) or default or ""
 
-        text = _REFERENCE.sub(replacement, value)
-        return plain_scalar(text) if _REFERENCE.fullmatch(value) else text
+        if "${" in _REFERENCE.sub("", value):
+            fix = "write ${NAME} or ${NAME:-default}, and $${ for a plain ${"
+            raise document.error(where, f"{value[:60]!r} has a ${{ that names no variable", fix)
+        return _REFERENCE.sub(replacement, value) or None
 
     return replace(document, data=fill(document.data, ()))

@@ -1,12 +1,26 @@
 """The keys of the plant file, as written."""
 
-from typing import Annotated, Any, Literal
+import re
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from opcbridge.files.fields import Duration, Name, Number, Parity, Section, Text, Texts, Whole
+from opcbridge.files.errors import suggest
+from opcbridge.files.fields import (
+    Duration,
+    Name,
+    Number,
+    Parity,
+    Section,
+    Stopbits,
+    Text,
+    Texts,
+    Version,
+    Whole,
+)
 from opcbridge.modbus.settings import check_port
+from opcbridge.plant.history_settings import HistorySettings
 from opcbridge.plant.server_settings import ServerSettings
 
 FORMAT_VERSION = 1
@@ -14,6 +28,13 @@ FORMAT_VERSION = 1
 
 def _checked_port(port: str) -> str:
     check_port(port)
+    if re.fullmatch(r"[\w.-]+:\d+", port):
+        raise ValueError(
+            f"{port} does not say which protocol it speaks; write tcp://{port} for Modbus TCP, "
+            f"or rtu+tcp://{port} for a serial device server"
+        )
+    if re.fullmatch(r"\$\w+", port):
+        raise ValueError(f"{port} is not a port; write ${{{port[1:]}}} for the variable")
     return port
 
 
@@ -44,6 +65,10 @@ class BudgetSpec(Section):
 
 
 class DeviceSpec(Section):
+    hints = dict.fromkeys(
+        ("address", "id", "slave", "slave_id", "unit"), suggest("unit_id", ["unit_id"])
+    )
+
     profile: Text
     """A built-in profile's name, or a file such as ./my-meter.yaml."""
     unit_id: Whole = Field(ge=1, le=255)
@@ -72,11 +97,15 @@ class DeviceSpec(Section):
 
 
 class LineSpec(Section):
+    hints = dict.fromkeys(
+        ("databits", "data_bits", "bytesize"), "remove it: Modbus RTU always has 8 data bits"
+    )
+
     port: Annotated[Text, Field(min_length=1), AfterValidator(_checked_port)]
     """A serial port, rtu+tcp://host:port or tcp://host:502."""
     baudrate: Whole | None = Field(None, ge=50, le=4_000_000)
     parity: Parity | None = None
-    stopbits: Literal[1, 2] | None = None
+    stopbits: Stopbits | None = None
     timeout: Duration | None = Field(None, gt=0, le=60)
     """How long to wait for a reply, on top of its time on the wire."""
     echo: bool = False
@@ -89,7 +118,8 @@ class LineSpec(Section):
 class PlantSpec(Section):
     """An opcbridge plant: the lines, the instruments on them, and the server."""
 
-    version: Literal[1]
+    version: Version
     server: ServerSettings = Field(default_factory=dict, validate_default=True)
     write_budget: BudgetSpec = Field(default_factory=BudgetSpec)
+    history: HistorySettings = Field(default_factory=HistorySettings)
     lines: dict[Name, LineSpec] = Field(min_length=1)

@@ -4,7 +4,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from opcbridge.files.fields import Duration, Parity, Section, Text, Texts, Whole, any_case
+from opcbridge.files.fields import (
+    AS_NUMBER,
+    Duration,
+    Parity,
+    Section,
+    Stopbits,
+    Text,
+    Texts,
+    Version,
+    Whole,
+    any_case,
+)
 
 FORMAT_VERSION = 1
 
@@ -22,6 +33,7 @@ Repeat = dict[str, Texts] | list[dict[str, Text]]
 RoleName = Annotated[Literal["viewer", "operator", "engineer"], any_case()]
 Kind = Annotated[Literal["loop", "program"], any_case()]
 Severity = Annotated[Whole, Field(ge=1, le=1000)]
+Function = Annotated[Literal[1, 2, 3, 4, 5, 6, 7, 15, 16], AS_NUMBER]
 Word = Annotated[Whole, Field(ge=0, le=0xFFFF)]
 HealthName = Annotated[
     Literal["failure", "check-function", "off-spec", "maintenance", "normal"], any_case()
@@ -194,7 +206,7 @@ class GroupSpec(Repeatable):
 
 
 class ModbusSpec(Section):
-    functions: tuple[Literal[1, 2, 3, 4, 5, 6, 7, 15, 16], ...] = (1, 2, 3, 4, 5, 6, 15, 16)
+    functions: tuple[Function, ...] = (1, 2, 3, 4, 5, 6, 15, 16)
     max_read: Formula = "125"
     """Registers per read; it may be an expression of `baudrate`."""
     max_write: Whole = Field(123, ge=1, le=123)
@@ -205,7 +217,7 @@ class ModbusSpec(Section):
     word_order: Text | dict[str, Text] = "high-first"
     baudrate: Whole | None = Field(None, ge=50, le=4_000_000)
     parity: Parity | None = None
-    stopbits: Literal[1, 2] | None = None
+    stopbits: Stopbits | None = None
     timeout: Duration | None = Field(None, gt=0, le=60)
     pause: Duration = Field(0.0, le=10)
     latency: Duration = Field(0.005, le=10)
@@ -256,7 +268,7 @@ class MarkerSpec(Section):
 class ProfileSpec(GroupSpec):
     """An opcbridge profile: one kind of instrument."""
 
-    version: Literal[1]
+    version: Version
     name: Text = Field(pattern=r"^[^\W_][\w.+ -]{0,79}$")
     extends: Text | None = None
     """A built-in profile or a file to start from."""
