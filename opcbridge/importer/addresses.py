@@ -42,7 +42,7 @@ def read_address(text: str, notation: str, hexadecimal: bool = False) -> Address
 
 
 def _one(text: str, whole: str, notation: str, hexadecimal: bool) -> tuple[str | None, int]:
-    if re.fullmatch(r"[1-9][0-9]{0,2}[, '][0-9]{3}", text):
+    if re.fullmatch(r"[1-9][0-9]{0,2}[,. '][0-9]{3}", text):
         text = text[:-4] + text[-3:]
     table = None
     if prefixed := re.fullmatch(r"([134])x ?([0-9]{1,5})", text):

@@ -116,13 +116,16 @@ def _index(header: Row, wanted: str) -> int | None:
 
 
 def header_score(row: Row, mappings: Mappings) -> int:
-    """How many fields the row names, if it can be a header at all."""
-    if any(re.fullmatch(r"[0-9.,]+|0x[0-9a-f]+", cell, re.I) for cell in row.cells):
+    """How many fields the row names: 1 if the address is not among them, 0 for no header."""
+    if any(re.fullmatch(r"[0-9$][0-9a-fhx.,: -]*", cell, re.I) for cell in row.cells):
         return 0
     fields = {meaning[0] for cell in row.cells if (meaning := _meaning(cell))}
     named = {f: text for f, text in mappings.columns.items() if not text.isdigit()}
     fields |= {field for field, text in named.items() if _index(row, text) is not None}
-    return len(fields) if len(fields) > 1 and len(row.cells) > 1 else 0
+    if len(fields) < 2 or len(row.cells) < 2:
+        return 0
+    has_address = fields & {"address", "offset"} or mappings.columns.get("address", "").isdigit()
+    return len(fields) if has_address else 1
 
 
 def best_header(sheet: Sheet, mappings: Mappings) -> int:
@@ -145,6 +148,8 @@ def split_tables(
                 )
             )
         return [], [_table(Row(0, []), sheet.rows, mappings, file, report)]
+    for start in starts[1:]:
+        report.assume("another header, which holds for the rows below it", sheet.rows[start].line)
     ends = [*starts[1:], len(sheet.rows)]
     tables = [
         _table(sheet.rows[start], sheet.rows[start + 1 : end], mappings, file, report)

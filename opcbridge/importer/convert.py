@@ -151,7 +151,7 @@ def _word_order(tags: list[Tag], options: Options, kepware: bool, report: Report
     else:
         why = "Kepware's default" if kepware else "the usual one"
         why += f"; if 32- and 64-bit values look wrong, give --word-order {other}"
-    notes = {f"Word order is {order}, {why}": []} if not long else {}
+    notes: dict[str, list[int]] = {f"Word order is {order}, {why}": []} if not long else {}
     for tag in long:
         note = f"{tag.word_order}, as the row says" if tag.word_order else f"{order}, {why}"
         notes.setdefault(f"word order is {note}", []).append(tag.line)

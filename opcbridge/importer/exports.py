@@ -1,6 +1,7 @@
 """Lists that a program exported, whose conventions are known."""
 
 import re
+from dataclasses import replace
 
 from opcbridge.importer.addresses import TABLE_DIGITS, Address, on_the_wire
 from opcbridge.importer.columns import Table
@@ -20,12 +21,18 @@ def reader_for(table: Table) -> type[RowReader]:
     def has(*headings: str) -> bool:
         return all(table.index(heading) is not None for heading in headings)
 
-    if has("Tag Name", "Respect Data Type") or has("Tag Name", "Client Access", "Scan Rate"):
-        for heading in (*_RANGES, "Clamp Low", "Clamp High", "Negate Value"):
+    def take(*headings: str) -> None:
+        for heading in headings:
             if (index := table.index(heading)) is not None:
                 table.columns[heading.lower()] = index
+
+    if has("Tag Name", "Respect Data Type") or has("Tag Name", "Client Access", "Scan Rate"):
+        take(*_RANGES, "Clamp Low", "Clamp High", "Negate Value")
         return KepwareReader
-    return VolttronReader if has("Volttron Point Name") else RowReader
+    if has("Volttron Point Name"):
+        take("Mixed Endian")
+        return VolttronReader
+    return RowReader
 
 
 class KepwareReader(RowReader):
@@ -94,6 +101,12 @@ class KepwareReader(RowReader):
 
 
 class VolttronReader(RowReader):
+    def kind(self, row: Row) -> Kind | None:
+        kind = super().kind(row)
+        if kind and kind.word_order == "high" and find_flag(self.table.cell(row, "mixed endian")):
+            return replace(kind, word_order="low")
+        return kind
+
     def unstated_table(self, row: Row, kind: Kind | None, address: Address, access: str) -> str:
         tables = ("discrete", "coil") if kind == Kind("bool") else ("input", "holding")
         table = tables[access != "r"]

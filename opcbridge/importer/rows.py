@@ -26,6 +26,8 @@ class RowReader:
             report.assume("Addresses are hexadecimal")
         # Programs that keep every number as a real write 100 as 100.0, which is not bit 0.
         self._as_reals = all(re.search(r"[.,]0+$", text) for text in table.column("address"))
+        self._lists_types = bool(table.column("type"))
+        self._lists_tables = bool(table.column("table") or table.column("function"))
         self._length_in_bytes = self._counts_bytes()
 
     def read(self, row: Row, section: str | None) -> Tag:
@@ -119,7 +121,7 @@ class RowReader:
             return stated.pop() if stated else self.options.table
         if section:
             self.report.assume(f"in the {section} table, as the title above says", row.line)
-        elif self.table.column("table") or self.table.column("function"):
+        elif self._lists_tables:
             raise NotTaken("it names no table, though other rows do; fill it in, or give --table")
         return section
 
@@ -155,7 +157,7 @@ class RowReader:
         if address.bit is not None and (kind is None or kind.type == "bool"):
             kind = Kind("uint32" if size == 4 else "uint16")
         elif kind is None:
-            if self.table.column("type") or size not in (None, 2):
+            if self._lists_types or size not in (None, 2):
                 raise NotTaken("it has no type")
             self.report.assume("uint16, as no type is given (--map type=COLUMN)", row.line)
             kind = Kind("uint16")

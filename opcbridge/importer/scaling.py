@@ -9,7 +9,8 @@ from opcbridge.importer.numbers import marks_in, read_number
 from opcbridge.importer.sheets import Row
 from opcbridge.importer.spellings import WORDS, fold
 
-_NUMERIC = ("scale", "multiplier", "divisor", "offset", "min", "max")
+_NUMERIC: tuple[str, ...] = ("scale", "multiplier", "divisor", "offset", "min", "max")
+_NUMERIC += ("raw low", "raw high", "scaled low", "scaled high")
 _OPERATOR = re.compile(r"(?:([x*\u00d7])|(1 ?[/:]|[/\u00f7])) ?(.+)", re.IGNORECASE)
 _STEP_IN_UNIT = re.compile(r"[x*\u00d7]? ?(0[.,]0*[1-9]|10+) ?([^\d/.,^].*)")
 _POWERS_OF_TEN = [10**power for power in range(1, 10)]
@@ -21,6 +22,7 @@ class Scaling:
         marks = marks_in(text for field in _NUMERIC for text in table.column(field))
         self._mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
         self._commas_separate = delimiter == ","
+        self._filled = {field for field in _NUMERIC if table.column(field)}
         self._has_fractions = False
         for text in table.column("scale"):
             with suppress(NotTaken):
@@ -41,6 +43,8 @@ class Scaling:
         for field in ("scale", "multiplier", "divisor"):
             if text := self._table.cell(row, field):
                 tag.scale *= self._factor(text, field, row.line)
+            elif field in self._filled and tag.type in WORDS and tag.bit is None:
+                self._report.assume(f"not scaled, as its {field} is empty", row.line)
         if text := self._table.cell(row, "offset"):
             tag.offset = self.number(text, "offset", row.line)
         if tag.offset:
@@ -80,8 +84,8 @@ class Scaling:
         value = self.number(marked[3] if marked else text, field, line)
         if value == 0:
             raise NotTaken(f"a {field} of 0 would hide the value; write 1 for none")
-        if marked:
-            divides = bool(marked[2])
+        if marked and marked[2]:  # "x10" settles nothing: it may be what the instrument did
+            divides = True
         elif field == "scale" and value != 1:
             divides = self._divides(value, line)
         else:

@@ -22,6 +22,9 @@ MAX_COLUMNS = 200
 UNCALCULATED = "=(a formula with no saved result)"
 
 _DELIMITERS = ",;\t|"
+# No-break spaces, zero-width spaces, and the full-width point and digits.
+_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: "", 0xFF0E: "."}
+_LOOKALIKES |= {0xFF10 + digit: str(digit) for digit in range(10)}
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
@@ -77,13 +80,17 @@ def _split(text: str, delimiter: str, place: Place) -> Sheet:
 
 
 def _keep(rows: list[Row], line: int, cells: Iterable[str], place: Place) -> None:
-    tidy = [c if isinstance(c, Exact) else unicodedata.normalize("NFC", c).strip() for c in cells]
+    tidy = [c if isinstance(c, Exact) else _tidy(c) for c in cells]
     while tidy and not tidy[-1]:
         tidy.pop()
     if tidy:
         rows.append(Row(line, tidy))
     if len(rows) > MAX_ROWS:
         raise FileError(Problem(place, f"has more than {MAX_ROWS:,} rows", "split the list"))
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell).translate(_LOOKALIKES).strip()
 
 
 def _workbook(data: bytes, place: Place) -> list[Sheet]:
