@@ -32,7 +32,7 @@ def call(
     shapes = method.arguments.items()
     if len(texts) != len(shapes):
         wanted = ", ".join(f"{n} ({s.type}{' array' * (s.count is not None)})" for n, s in shapes)
-        raise UsageError(f"{path} takes {wanted or 'no arguments'}, but got {len(texts)}")
+        raise UsageError(f"{path} takes {wanted or 'no arguments'}; values given: {len(texts)}")
     arguments = [parse(*each, text) for each, text in zip(shapes, texts, strict=True)]
     if not asyncio.run(acting.call(config, device, method, arguments, as_json, trace)):
         raise typer.Exit(Failure.status)

@@ -14,6 +14,7 @@ import typer
 from typer.core import TyperCommand
 
 from opcbridge.cli.failure import Failure, UsageError
+from opcbridge.cli.tracing import Tracer
 from opcbridge.files.errors import FileError
 
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
@@ -95,8 +96,9 @@ def seconds(option: str, text: str) -> float:
 
 
 @contextmanager
-def warnings_on_stderr(*also_told: str) -> Iterator[None]:
-    handler = logging.StreamHandler()
+def warnings_on_stderr(tracer: Tracer | None, *also_told: str) -> Iterator[None]:
+    """A trace can fill stderr, so with one they join its queue."""
+    handler = logging.StreamHandler(tracer or sys.stderr)
     handler.setLevel(logging.WARNING)
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     handler.addFilter(lambda record: record.name not in (*_TOLD_ANYWAY, *also_told))

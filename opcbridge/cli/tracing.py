@@ -1,11 +1,9 @@
 """`--trace`: every frame on stderr, written by a thread so that no terminal can stall a line."""
 
-import logging
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -48,22 +46,8 @@ def _format(line: str, frame: "Frame") -> str:
 
 @contextmanager
 def tracing(wanted: bool) -> Iterator[Tracer | None]:
-    """Set logging up first: the log shares stderr, which a trace can fill, so it queues too."""
     if not wanted:
         yield None
         return
-    tracer = Tracer()
-    handlers: list[logging.StreamHandler[Any]] = [
-        handler
-        for logger in (logging.getLogger(), logging.getLogger("opcbridge"))
-        for handler in logger.handlers
-        if isinstance(handler, logging.StreamHandler) and handler.stream is sys.stderr
-    ]
-    for handler in handlers:
-        handler.setStream(tracer)
-    try:
+    with closing(Tracer()) as tracer:
         yield tracer
-    finally:
-        tracer.close()
-        for handler in handlers:
-            handler.setStream(sys.stderr)

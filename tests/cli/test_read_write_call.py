@@ -135,6 +135,17 @@ def test_a_held_port_is_named(b, words):
     assert "such as a running gateway" in result.out + result.err
 
 
+def test_a_network_line_is_left_to_the_running_gateway(tmp_path, meter):
+    with bench(tmp_path, {1: meter}, "rtu+tcp") as b:
+        plant = b.plant(METER, top={"server": {"endpoint": "opc.tcp://127.0.0.1:0"}})
+        with started("run", plant) as run:
+            assert run.stdout.readline().startswith("Serving")
+            result = opcbridge("write", plant, "Dev.Meter.Limit", 1)
+        assert (result.status, b.writes()) == (1, [])
+        assert "a running gateway serves this plant" in result.err
+        assert opcbridge("write", plant, "Dev.Meter.Limit", 1).status == 0
+
+
 @pytest.mark.parametrize(
     ("words", "address", "stored", "said"),
     [
@@ -275,7 +286,7 @@ def test_ctrl_c_lets_a_sequence_finish(tmp_path):
         with started("call", plant, "Dev.Program.Start", 0) as call:
             wait_until(lambda: b.line.struck["late"])
             call.send_signal(signal.SIGINT)
-            assert call.stderr.readline() + call.stderr.readline() != ""
+            assert "Finishing first" in call.stderr.readline() + call.stderr.readline()
             assert oven.commands["start"] == 0
             b.line.intercept = None
             b.loop.call_soon_threadsafe(b.line.release)

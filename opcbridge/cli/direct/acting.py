@@ -61,7 +61,8 @@ async def call(
             returned = await device.call(method.path, arguments, caller)
         except OperationError as error:
             status, message = error.status, error.message
-        audit.call(caller, f"ns=2;s={path}", arguments, status.value, message)
+        node = f"ns=2;s={path}"
+        audit.call(caller, node, arguments, status.value, message, target=node.rpartition(".")[0])
     results = list(zip(method.results.items(), returned, strict=False))
     if as_json:
         named = {key: values.plain(shape, value) for (key, shape), value in results}

@@ -1,11 +1,14 @@
 """A plant cut down to the devices that a command names. Nothing is polled."""
 
+import fcntl
 import getpass
 import os
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from opcbridge.cli.failure import Failure
 from opcbridge.cli.terminal import warnings_on_stderr
 from opcbridge.cli.tracing import Tracer, tracing
 from opcbridge.modbus.errors import PortUnavailable
@@ -46,7 +49,14 @@ async def session(
         for line in config.lines.values()
         if (devices := {name: each for name, each in line.devices.items() if name in names})
     }
-    with warnings_on_stderr(), tracing(trace) as tracer:
+    # A serial port has a lock of its own. A server on the network may take a second master.
+    remote = [line.settings.port for line in lines.values() if line.settings.kind != "serial"]
+    if remote and _gateway_runs(config.server.state):
+        raise Failure(
+            f"a running gateway serves this plant, and with it {remote[0]}: stop that one first, "
+            "since a line has only one master"
+        )
+    with tracing(trace) as tracer, warnings_on_stderr(tracer):
         plant = Plant(replace(config, lines=lines))
         if tracer:
             tracer.follow(plant)
@@ -55,6 +65,19 @@ async def session(
             yield Session(plant, tracer)
         finally:
             await plant.stop()
+
+
+def _gateway_runs(state: Path) -> bool:
+    """A gateway locks its state folder."""
+    try:
+        descriptor = os.open(state, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def local_caller() -> Caller:

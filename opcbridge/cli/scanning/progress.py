@@ -52,7 +52,7 @@ async def survey_line(
             await sweep_with(settings, tracer)
 
     # The report speaks of an echo itself.
-    with bar, warnings_on_stderr("opcbridge.modbus.channel"), tracing(trace) as tracer:
+    with bar, tracing(trace) as tracer, warnings_on_stderr(tracer, "opcbridge.modbus.channel"):
         try:
             finished = await until_interrupted(sweep_all(tracer))
         except PortUnavailable as error:
