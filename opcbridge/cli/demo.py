@@ -6,24 +6,38 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from opcbridge.cli.failure import UsageError
+from opcbridge.cli.logs import Format, Level, LogFormat, LogLevel, start_logging
+from opcbridge.cli.tracing import Trace
 
 if TYPE_CHECKING:
+    from opcbridge.cli.signals import Signals
     from opcbridge.ua.gateway import Gateway
 
 
 def demo(
     endpoint: Annotated[
-        str, typer.Option(metavar="URL", help="Where the OPC UA server listens.")
+        str,
+        typer.Option(
+            metavar="URL", envvar="OPCBRIDGE_DEMO_ENDPOINT", help="Where the OPC UA server listens."
+        ),
     ] = "opc.tcp://127.0.0.1:4840",
     http: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where the status page is served.")
+        str,
+        typer.Option(
+            metavar="HOST:PORT",
+            envvar="OPCBRIDGE_DEMO_HTTP",
+            help="Where the status page is served.",
+        ),
     ] = "127.0.0.1:8080",
+    trace: Trace = False,
+    log_format: LogFormat = Format.TEXT,
+    log_level: LogLevel = Level.INFO,
 ) -> None:
     """Serve five simulated instruments on virtual serial lines, with no log-in."""
     import asyncio
     import tempfile
 
-    from opcbridge.cli.logs import start_logging
+    from opcbridge.cli.signals import Signals
     from opcbridge.plant.server_settings import endpoint_address, http_address
 
     try:
@@ -31,14 +45,17 @@ def demo(
         http_address(http)
     except ValueError as error:
         raise UsageError(str(error)) from None
-    start_logging()
+    signals = Signals(reloads=False)
+    start_logging(log_format, log_level)
     security = {"allow_insecure": True, "anonymous": "engineer"}
     server = {"endpoint": endpoint, "http": http, "name": "opcbridge demo", "security": security}
+    # The name to print when it listens everywhere: a container's own is unknown outside it.
+    server["host_names"] = ["localhost"]
     with tempfile.TemporaryDirectory(prefix="opcbridge-demo-") as folder:
-        asyncio.run(_serve(Path(folder), server))
+        asyncio.run(_serve(Path(folder), server, signals, trace))
 
 
-async def _serve(folder: Path, server: dict[str, Any]) -> None:
+async def _serve(folder: Path, server: dict[str, Any], signals: "Signals", trace: bool) -> None:
     import yaml
 
     from opcbridge.cli.serving import serve
@@ -49,10 +66,10 @@ async def _serve(folder: Path, server: dict[str, Any]) -> None:
         path = folder / "plant.yaml"
         plant = {"version": 1, "server": server, "lines": lines}
         path.write_text(yaml.safe_dump(plant, sort_keys=False), encoding="utf-8")
-        await serve(load_plant(path), _announce)
+        await serve(load_plant(path), signals, _announce, trace)
 
 
-def _announce(gateway: "Gateway") -> None:
+def _announce(gateway: "Gateway", page: str) -> None:
     from opcbridge.sim.demo import THINGS_TO_TRY
 
     width = max(len(node_id) for node_id, _ in THINGS_TO_TRY)
@@ -63,4 +80,5 @@ def _announce(gateway: "Gateway") -> None:
     )
     for node_id, sentence in THINGS_TO_TRY:
         print(f"    {node_id:{width}}  {sentence}")
+    print(f"\nThe status page is at {page}")
     print("\nCtrl-C stops.", flush=True)

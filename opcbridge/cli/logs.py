@@ -1,8 +1,99 @@
-"""The log, on standard error."""
+"""The log, on standard error: one line a record, as text or JSON."""
 
+import json
 import logging
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from opcbridge.cli.outlet import Outlet
+
+BACKLOG = 10_000
+_LONGEST_MESSAGE = 4000
+_FLUSH_PATIENCE = 0.5
 
 
-def start_logging() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", level=logging.WARNING)
-    logging.getLogger("opcbridge").setLevel(logging.INFO)
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class Level(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+LogFormat = Annotated[
+    Format,
+    typer.Option(envvar="OPCBRIDGE_LOG_FORMAT", case_sensitive=False, help="How to write the log."),
+]
+LogLevel = Annotated[
+    Level,
+    typer.Option(envvar="OPCBRIDGE_LOG_LEVEL", case_sensitive=False, help="The least to log."),
+]
+
+
+def _message(record: logging.LogRecord) -> str:
+    text = record.getMessage()
+    return text if len(text) <= _LONGEST_MESSAGE else text[:_LONGEST_MESSAGE] + "..."
+
+
+def _printable(text: str) -> str:
+    """A client's or an instrument's text can neither start a line nor steer a terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+class _Text(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        lines = [f"{self.formatTime(record)} {record.levelname:7} {_message(record)}"]
+        if record.exc_info:
+            lines += (f"  | {line}" for line in self.formatException(record.exc_info).split("\n"))
+        return "\n".join(map(_printable, lines))
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": _message(record),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+class _Handler(logging.Handler):
+    def __init__(self, formatter: logging.Formatter) -> None:
+        super().__init__()
+        self.setFormatter(formatter)
+        self._outlet = Outlet(BACKLOG, self._apology)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            self._outlet.write(self.format(record) + "\n")
+        except Exception:
+            self.handleError(record)
+
+    def flush(self) -> None:
+        """The logging module calls this at exit."""
+        self._outlet.drain(_FLUSH_PATIENCE)
+
+    def _apology(self, dropped: int) -> str:
+        text = f"{dropped} log records were dropped: the reader of standard error is too slow"
+        record = logging.LogRecord(__name__, logging.WARNING, "", 0, text, None, None)
+        return self.format(record) + "\n"
+
+
+def start_logging(style: Format, level: Level) -> None:
+    least = logging.getLevelNamesMapping()[level.name]
+    handler = _Handler(_Json() if style is Format.JSON else _Text())
+    # Libraries are heard from warnings up: their debug records show whole messages, passwords too.
+    logging.basicConfig(handlers=[handler], level=max(least, logging.WARNING), force=True)
+    logging.getLogger("opcbridge").setLevel(least)
+    logging.captureWarnings(True)

@@ -20,6 +20,10 @@ _LOAD_WINDOW = 5.0
 _OVERLOAD_PATIENCE = 5.0
 
 
+def _granted(turn: asyncio.Future[None]) -> bool:
+    return not turn.cancelled() and turn.exception() is None
+
+
 class Bus:
     def __init__(self, name: str, settings: LineSettings) -> None:
         self.name, self.settings = name, settings
@@ -44,6 +48,11 @@ class Bus:
     def load(self) -> float:
         """The share of the last few seconds for which the line was in use."""
         return self._scheduler.load
+
+    def retime(self, settings: LineSettings) -> None:
+        """Takes another timeout and pause, with the port left open."""
+        self.settings = settings
+        self.line.set_timeout(settings.timeout, settings.pause)
 
     async def open(self) -> None:
         try:
@@ -92,9 +101,16 @@ class Bus:
         try:
             await turn
         except asyncio.CancelledError:
-            if self._scheduler.waiting.pop(turn, None) is None and not turn.cancelled():
+            if self._scheduler.waiting.pop(turn, None) is None and _granted(turn):
                 self.release()
             raise
+
+    def turn_away(self, ticket: Ticket, error: Exception) -> None:
+        """If the ticket still waits for the line, its `acquire` raises."""
+        waiting = self._scheduler.waiting
+        for turn in [turn for turn, each in waiting.items() if each is ticket and not turn.done()]:
+            del waiting[turn]
+            turn.set_exception(error)
 
     def release(self, answered: bool = True) -> None:
         assert self._holder is not None

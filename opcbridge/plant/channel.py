@@ -52,6 +52,16 @@ class Channel:
         self.bus, self.unit, self.modbus = bus, unit, modbus
         self.counters = Counters()
         self.answered_at = 0.0
+        self._finishing = False
+        self._first_turns: dict[int, Ticket] = {}
+        self.closed = False
+        """Set, it turns away everything: the unit may belong to another device by now."""
+
+    def finish(self) -> None:
+        """Turns away the commands that have not had the line yet."""
+        self._finishing = True
+        for ticket in self._first_turns.values():
+            self.bus.turn_away(ticket, stopping())
 
     async def exchange(self, request: Request, deadline: float | None = None) -> bytes:
         """One exchange, for whoever holds the line."""
@@ -68,6 +78,17 @@ class Channel:
         self.answered_at = time.monotonic()
         return data
 
+    async def _acquire(self, ticket: Ticket) -> None:
+        if ticket.kind is Kind.COMMAND and not ticket.served:
+            if self._finishing:
+                raise stopping()
+            self._first_turns[id(ticket)] = ticket
+        try:
+            await self.bus.acquire(ticket)
+        finally:
+            self._first_turns.pop(id(ticket), None)
+        ticket.served = True
+
     async def _in_turn(
         self,
         request: Request,
@@ -75,9 +96,11 @@ class Channel:
         deadline: float | None = None,
         before: Callable[[], Awaitable[None]] | None = None,
     ) -> bytes:
-        await self.bus.acquire(ticket)
+        await self._acquire(ticket)
         answered_at = self.answered_at
         try:
+            if self.closed:
+                raise stopping()
             if before:
                 await before()
             return await self.exchange(request, deadline)
@@ -162,6 +185,10 @@ class Channel:
 
 def expired() -> OperationError:
     return OperationError(Status.EXPIRED, "it waited too long for its turn and was dropped, unsent")
+
+
+def stopping() -> OperationError:
+    return OperationError(Status.SHUTDOWN, "the device is being stopped; nothing was sent")
 
 
 def clause(sentence: object) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from opcbridge.plant.channel import expired
+from opcbridge.plant.channel import expired, stopping
 from opcbridge.plant.status import OperationError, Status
 
 Result = TypeVar("Result")
@@ -34,7 +34,7 @@ class CommandQueue:
     def submit(self, run: Callable[[float], Awaitable[Result]]) -> asyncio.Future[Result]:
         """`run` is given the time after which it must send nothing new."""
         if self._closed:
-            raise _stopping()
+            raise stopping()
         if len(self._waiting) >= MAX_WAITING:
             message = f"{MAX_WAITING} operations are already waiting for this device"
             raise OperationError(Status.QUEUE_FULL, message)
@@ -53,7 +53,7 @@ class CommandQueue:
     async def close(self) -> None:
         """Drops what waits, and lets what has begun finish."""
         self._closed = True
-        self.drop_all(Status.SHUTDOWN, _stopping().message)
+        self.drop_all(Status.SHUTDOWN, stopping().message)
         if self._worker:
             await asyncio.shield(self._worker)
 
@@ -82,7 +82,3 @@ class CommandQueue:
             else:
                 if not entry.result.done():
                     entry.result.set_result(outcome)
-
-
-def _stopping() -> OperationError:
-    return OperationError(Status.SHUTDOWN, "the device is being stopped; nothing was sent")

@@ -108,8 +108,14 @@ class Device:
             for run in (self._poller.keep_live, self._poller.keep_settings):
                 self._tasks.append(supervise(f"polling {self.name}", run, self._on_crash))
 
-    async def stop(self) -> None:
+    async def finish(self) -> None:
+        """Takes no more writes and calls, and waits for those that have begun. Polling goes on."""
+        self.channel.finish()
         await asyncio.gather(*(queue.close() for queue in self._queues))
+
+    async def stop(self) -> None:
+        await self.finish()
+        self.channel.closed = True
         await cancel_all(self._tasks)
         if self._on_bus in self.bus.listeners:
             self.bus.listeners.remove(self._on_bus)

@@ -35,6 +35,7 @@ class Ticket:
     kind: Kind
     since: float = 0.0  # when its last poll began, or else when it began to wait
     period: float = 0.0
+    served: bool = False  # it has had the line
 
 
 class Scheduler(Generic[Waiter]):

@@ -1,0 +1,3 @@
+from tests.support.service import cabinet
+
+__all__ = ["cabinet"]
