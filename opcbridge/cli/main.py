@@ -4,6 +4,7 @@ Each command's module imports what is heavy (asyncua, aiohttp) inside its functi
 `--help` and the small commands start at once.
 """
 
+import io
 import sys
 from typing import Annotated
 
@@ -71,6 +72,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's text may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="opcbridge")
     except FileError as error:

@@ -12,7 +12,8 @@ from opcbridge.files.errors import FileError, Place, Problem
 MAX_BYTES = 2_000_000
 
 _SAVE = "save it as UTF-8"
-_NOT_UTF_8 = re.compile(r"[\udc80-\udcff]+")
+_NOT_UTF_8 = r"[\udc80-\udcff]"
+_NOT_ASCII = r"[^\x00-\x7f]"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -58,17 +59,27 @@ def decode_text(data: bytes, file: str) -> str:
     def refusal(position: int, cause: str) -> FileError:
         return FileError(Problem(Place(file, text.count("\n", 0, position) + 1), cause, _SAVE))
 
-    def as_windows_1252(run: re.Match[str]) -> str:
-        decoded = run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-        # Western words have no four accents in a row; Cyrillic and Asian code pages read so.
-        if "\ufffd" in decoded or len(set(filter(str.isalpha, decoded))) >= 4:
-            raise refusal(run.start(), "is not in UTF-8, UTF-16 or Windows-1252")
-        return decoded
-
     if "\0" in text:
         raise refusal(text.index("\0"), "is not a text file: it holds a NUL")
-    # Byte by byte, because a file that two editors have saved holds both encodings.
-    return unicodedata.normalize("NFC", _NOT_UTF_8.sub(as_windows_1252, text))
+    # A file that two editors have saved holds both encodings. Where little of it is UTF-8,
+    # that little is by chance.
+    stray = len(re.findall(_NOT_UTF_8, text))
+    mixed = 2 * stray <= len(re.findall(_NOT_ASCII, text))
+
+    def mend(run: re.Match[str]) -> str:
+        if mixed and not re.search(_NOT_UTF_8, run[0]):
+            return run[0]
+        # Western text has no such run of accents and signs; Cyrillic and Asian code pages do.
+        different = set(_as_windows_1252(run))
+        if "\ufffd" in different or len(different) >= 6 or sum(map(str.isalpha, different)) >= 4:
+            raise refusal(run.start(), "is not in UTF-8, UTF-16 or Windows-1252")
+        return re.sub(_NOT_UTF_8, _as_windows_1252, run[0]) if mixed else _as_windows_1252(run)
+
+    return unicodedata.normalize("NFC", re.sub(f"{_NOT_ASCII}+", mend, text))
+
+
+def _as_windows_1252(run: re.Match[str]) -> str:
+    return run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _encoding(data: bytes) -> str:

@@ -1,3 +1,4 @@
+import io
 import sys
 
 import pytest
@@ -43,6 +44,14 @@ def test_without_a_notation_each_reading_is_shown(run, tmp_path):
     for text in ("list.csv:2", "address 40001", "address 40000", "0 (0x0000) of the holding"):
         assert text in err
     assert not (tmp_path / "meter.yaml").exists()
+
+
+def test_accents_in_an_ascii_locale(run, tmp_path, monkeypatch):
+    (tmp_path / "list.csv").write_text("Name,Address\nDébit 1,1", encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert run("--notation wire -o meter.yaml")[0] == 0
+    assert rb"D\xe9bit_1" in sys.stdout.buffer.getvalue()
+    assert list(load_profile(tmp_path / "meter.yaml").variables) == ["Débit_1"]
 
 
 def test_nothing_is_overwritten_unasked(run, tmp_path):

@@ -30,11 +30,16 @@ def test_files_that_several_programs_touched(data):
     assert decode_text(data, "f") == "é °C\nà"
 
 
+def test_windows_1252_that_is_partly_valid_utf_8():
+    assert decode_text(b"\xab\xa0r\xe9gl\xe9\xa0\xbb", "f") == "«\xa0réglé\xa0»"
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
         ("a\nb: Температура".encode("cp1251"), "f:2: is not in UTF-8"),
         ("a\nb: 温度設定値です".encode("cp932"), "f:2: is not in UTF-8"),
+        ("a\nb: 温度设定值".encode("gbk"), "f:2: is not in UTF-8"),
         (b"name: one\nunit: two\0\n", "f:2: is not a text file"),
         (codecs.BOM_UTF16_LE + b"a\0\0\xd8", "f: is not a text file"),
     ],
