@@ -32,6 +32,7 @@ class Condition:
         self._name, self._points, self._readable = name, points, readable
         self.state = State.STARTING
         self.reason = ""
+        self.known = asyncio.Event()  # no longer starting
         self.online = asyncio.Event()
         self.gone = asyncio.Event()
         self.listeners: list[Callable[[], None]] = []
@@ -39,7 +40,11 @@ class Condition:
     def enter(self, state: State, reason: str = "", *, quietly: bool = False) -> None:
         """`quietly` is for a cause that has been logged already, once for the whole line."""
         if state is self.state:
+            if reason != self.reason:  # the port is back, say, but the instrument is silent
+                self.reason = reason
+                self.note_error(reason)
             return
+        self.known.set()
         self.state, self.reason = state, reason
         if state is State.ONLINE:
             self.online.set()

@@ -104,6 +104,7 @@ class Device:
         self.bus.secrets[self.config.unit_id] = self.secrets.in_request
         self.bus.listeners.append(self._on_bus)
         self._on_bus()
+        self._poller.polling = poll
         if poll:
             for run in (self._poller.keep_live, self._poller.keep_settings):
                 self._tasks.append(supervise(f"polling {self.name}", run, self._on_crash))
@@ -111,6 +112,8 @@ class Device:
     async def finish(self) -> None:
         """Takes no more writes and calls, and waits for those that have begun. Polling goes on."""
         self.channel.finish()
+        if self.state is State.STARTING:  # whoever waits for the first contact need not
+            self.condition.enter(State.OFFLINE, "the device was stopped", quietly=True)
         await asyncio.gather(*(queue.close() for queue in self._queues))
 
     async def stop(self) -> None:
@@ -147,11 +150,9 @@ class Device:
         """Reads these from the instrument now. Whatever goes wrong shows in their points."""
         now = time.monotonic()
         try:
-            if self.state is State.STARTING:
-                await self._poller.identify(Ticket(Kind.WANTED, now))
+            await self._poller.first_contact(Ticket(Kind.WANTED, now))
         except OperationError as error:
-            if not self._tasks:  # nobody else will say so
-                self.condition.enter(State.OFFLINE, error.message, quietly=True)
+            self.condition.enter(State.OFFLINE, error.message, quietly=True)
         for job in dict.fromkeys(job for path in paths for job in self._jobs.behind(path)):
             if self.state is State.ONLINE:
                 await self._jobs.run_unless_fresh(job, Ticket(Kind.WANTED, now), now)
@@ -162,7 +163,6 @@ class Device:
             await self._poller.look_once()
         except OperationError as error:
             self.condition.enter(State.OFFLINE, error.message, quietly=True)
-            self.condition.reason = error.message  # It may have been offline for another.
 
     async def fetch(self, paths: Iterable[str]) -> None:
         """Reads just these and their sources into their points. Raises if it is silent."""

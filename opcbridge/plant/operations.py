@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from opcbridge.plant import diagnostics, sequences
 from opcbridge.plant.commands import CommandQueue
-from opcbridge.plant.condition import State
 from opcbridge.plant.limits import refusing
 from opcbridge.plant.poller import Poller
 from opcbridge.plant.scheduler import Kind, Ticket
@@ -104,10 +103,8 @@ class Operations:
                 return
 
     async def _require_online(self, errand: Errand) -> None:
-        condition = self.poller.condition
-        if condition.state is State.STARTING:
-            await self.poller.identify(errand.ticket)
-        if obstacle := condition.obstacle():
+        await self.poller.first_contact(errand.ticket)
+        if obstacle := self.poller.condition.obstacle():
             raise obstacle
 
     def _submit(

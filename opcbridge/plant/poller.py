@@ -39,6 +39,7 @@ class Poller:
     safe_reads: list[Read] = field(init=False)
     period: float = 0.0  # achieved
     misses: int = 0
+    polling: bool = False
 
     def __post_init__(self) -> None:
         jobs = self.jobs.live or self.jobs.settings
@@ -56,7 +57,14 @@ class Poller:
             await self._find()
             await self._poll()
 
-    async def identify(self, ticket: Ticket) -> None:
+    async def first_contact(self, ticket: Ticket) -> None:
+        """Before the first use: waits for polling to find the instrument, or else checks it."""
+        if self.polling:
+            await self.condition.known.wait()
+        elif self.condition.state is State.STARTING:
+            await self._identify(ticket)
+
+    async def _identify(self, ticket: Ticket) -> None:
         """Brings the device online if it is the right instrument. Raises if it is silent."""
         identity = self.config.profile.identity
         if identity.check:
@@ -86,7 +94,7 @@ class Poller:
             except OperationError:
                 if attempt + 1 == MISSES_TO_BAD:
                     raise
-        await self.identify(Ticket(Kind.WANTED, ticket.since))
+        await self._identify(Ticket(Kind.WANTED, ticket.since))
 
     async def _find(self) -> None:
         for attempt in count():
@@ -96,7 +104,7 @@ class Poller:
             now = time.monotonic()
             try:
                 await self._knock(attempt, Ticket(Kind.LIVE if starting else Kind.PROBE, now))
-                await self.identify(Ticket(Kind.LIVE, now - 1))
+                await self._identify(Ticket(Kind.LIVE, now - 1))
             except OperationError as error:
                 if attempt + 1 >= MISSES_TO_BAD:
                     self.condition.enter(State.OFFLINE, error.message)

@@ -167,9 +167,9 @@ def _remove_inherited(file: _File, expansion: Expansion) -> None:
 
 def _section(name: str, lineage: tuple[_File, ...], expansion: Expansion) -> Entry:
     layers = [
-        expansion.fill(name, file.keys[name], (file.document, (name,)))
+        expansion.fill(name, file.keys[name] or {}, (file.document, (name,)))
         for file in lineage
-        if file.keys.get(name)
+        if name in file.keys
     ]
     layers = layers if name in _MERGED else layers[-1:]
     return Entry(

@@ -233,3 +233,21 @@ async def test_a_reset_drops_cached_settings(tmp_path):
         await until(lambda: r.device.resets == 1)
         assert await r.read("Loop1.Setpoint") == 150
         assert seen == [(Status.WAITING, None), (Status.GOOD, 150)]
+
+
+async def test_an_early_client_does_not_make_a_dead_device_online(tmp_path):
+    devices = {"Dev": {"profile": METER, "unit_id": 1}}
+    async with running(tmp_path, {}, devices, line=QUICK) as r:
+        seen = watch(r.point("Diagnostics.Online"))
+        assert await r.write("A", 1) is Status.NO_COMMUNICATION
+        assert (await r.fresh("Setting")).status is Status.NO_COMMUNICATION
+        assert (seen, r.writes()) == ([], [])
+
+
+async def test_the_last_error_moves_on_from_a_port_that_is_back(tmp_path):
+    async with rig(tmp_path, METER, meter(), polling=True, line=QUICK) as r:
+        await r.line.unplug()
+        await until(lambda: "port" in r.last_error)
+        r.line.silent.add(1)
+        await r.line.serve_pty(tmp_path / "port")
+        await until(lambda: "No reply" in r.last_error)

@@ -196,3 +196,9 @@ def test_a_mangled_profile_loads_or_names_a_line(tmp_path_factory, changes):
         assert load_profile(path).variables
     except FileError as error:
         assert all(problem.place.line and problem.cause for problem in error.problems)
+
+
+def test_an_inherited_section_can_be_dropped(load):
+    profile = load(HEAD + "extends: jumo-dicon-1000\nreset_marker: null\n")
+    assert profile.reset_marker is None
+    assert profile.identity.check

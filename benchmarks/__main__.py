@@ -1,0 +1,44 @@
+"""`python -m benchmarks [NAME...]`: exits with 1 if a target is missed. It needs Linux."""
+
+import asyncio
+import logging
+import sys
+from pathlib import Path
+
+from benchmarks import scale, soak, speed, vanishing
+from benchmarks.harness import Report
+
+CASES = {
+    "line": speed.one_line,
+    "plant": speed.whole_plant,
+    "forecast": speed.forecast,
+    "history": speed.history,
+    "start": scale.start_up,
+    "heavy": scale.heavy_requests,
+    "vanish": vanishing.vanishing,
+    "soak": soak.soak,
+}
+
+
+def cpu_ticks() -> list[int]:
+    return [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - CASES.keys():
+        print(f"no such benchmark: {', '.join(unknown)}; choose from {', '.join(CASES)}")
+        return 2
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    report = Report()
+    for name in names or CASES:
+        print(f"{name}: {CASES[name].__doc__}", flush=True)
+        before = cpu_ticks()
+        asyncio.run(CASES[name](report))
+        spent = [after - earlier for after, earlier in zip(cpu_ticks(), before, strict=True)]
+        report.row(
+            "CPU time taken by the host of this machine", f"{100 * spent[7] / sum(spent):.1f} %"
+        )
+    return 1 if report.missed else 0
+
+
+sys.exit(main(sys.argv[1:]))

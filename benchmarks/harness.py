@@ -1,0 +1,119 @@
+"""Starts the simulated lines and a gateway as processes, and measures them from outside."""
+
+import asyncio
+import json
+import re
+import sys
+import tempfile
+import time
+from contextlib import asynccontextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from benchmarks.layout import Layout
+
+OURS, PEER, FRUGAL_PEER = "opcbridge", "script", "script, changes only"
+
+
+@asynccontextmanager
+async def process(*arguments):
+    child = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-m", *map(str, arguments)),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,
+        cwd=Path(__file__).parent.parent,
+        limit=2**26,
+    )
+    try:
+        yield child
+    finally:
+        if child.returncode is None:
+            child.kill()
+        await child.wait()
+
+
+async def endpoint_of(child) -> str:
+    async with asyncio.timeout(120):
+        async for line in child.stdout:
+            if found := re.search(r"opc\.tcp://\S+", line.decode()):
+                return found[0]
+    raise RuntimeError("the gateway did not start")
+
+
+def cpu_seconds(pid: int) -> float:
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+
+def peak_megabytes(pid: int) -> float:
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
+
+
+@dataclass(frozen=True)
+class Window:
+    seconds: float
+    reads: int
+    wire_share: float
+    early_share: float
+    cpu: float
+    first_line: list
+
+
+@dataclass(frozen=True)
+class Bench:
+    layout: Layout
+    plant: Path
+    lines: asyncio.subprocess.Process
+    pid: int
+    endpoint: str
+    launched: float
+    start_seconds: float
+
+    async def ask(self, **question) -> dict:
+        self.lines.stdin.write(json.dumps(question).encode() + b"\n")
+        return json.loads(await self.lines.stdout.readline())
+
+    async def measure(self, seconds: float) -> Window:
+        before, cpu = await self.ask(), cpu_seconds(self.pid)
+        await asyncio.sleep(seconds)
+        cpu = cpu_seconds(self.pid) - cpu
+        after = await self.ask(since=before["now"])
+        elapsed, reads = after["now"] - before["now"], sum(after["answered"])
+        return Window(
+            elapsed,
+            reads,
+            reads * self.layout.wire / elapsed / self.layout.lines,
+            (after["early"] - before["early"]) / max(1, after["requests"] - before["requests"]),
+            cpu,
+            after["first_line"],
+        )
+
+
+@asynccontextmanager
+async def bench(layout: Layout, who: str = OURS):
+    with tempfile.TemporaryDirectory() as name:
+        plant, described = layout.write_plant(Path(name)), json.dumps(asdict(layout))
+        command = {
+            OURS: ("opcbridge", "run", plant),
+            PEER: ("benchmarks.peer", name, described),
+            FRUGAL_PEER: ("benchmarks.peer", name, described, "changes-only"),
+        }[who]
+        async with process("benchmarks.instruments", name, described) as lines:
+            await lines.stdout.readline()
+            launched = time.monotonic()
+            async with process(*command) as gateway:
+                endpoint = await endpoint_of(gateway)
+                started = time.monotonic() - launched
+                yield Bench(layout, plant, lines, gateway.pid, endpoint, launched, started)
+
+
+class Report:
+    def __init__(self) -> None:
+        self.missed: list[str] = []
+
+    def row(self, what: str, figure: str, target: str = "", met: bool = True) -> None:
+        verdict = f"  [{target}: {'met' if met else 'MISSED'}]" if target else ""
+        print(f"  {what:58}{figure}{verdict}", flush=True)
+        if not met:
+            self.missed.append(what)
