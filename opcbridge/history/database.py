@@ -13,6 +13,7 @@ PAGE_SIZE = 4096
 
 _MAGIC = b"SQLite format 3\0"
 _LOCK_PATIENCE = 1.0
+_GROUP = 100
 _TABLES = {"recorder", "series", "samples", "recent", "events"}
 
 # `samples` keeps each variable's rows together, so that a day of it is one run of pages. Writing
@@ -76,6 +77,12 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 def single(db: sqlite3.Connection, query: str, *parameters: object) -> int:
     """The one number that a query gives; 0 for NULL."""
     return db.execute(query, parameters).fetchone()[0] or 0
+
+
+def series_groups(db: sqlite3.Connection) -> list[tuple[int, int]]:
+    """Ranges of ids. Each series has pages of its own, and one commit's pages all go in the log."""
+    highest = single(db, "SELECT max(id) FROM series")
+    return [(first, first + _GROUP - 1) for first in range(1, highest + 1, _GROUP)]
 
 
 def _is_new(path: Path) -> bool:

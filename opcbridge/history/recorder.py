@@ -19,15 +19,17 @@ _JUST_AFTER = 0.01
 class Recorder:
     """Holds what is not saved yet. A batch stays held until `saved` is told of it."""
 
-    def __init__(self, clock: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self, clock: Callable[[], float] = time.time, steady: Callable[[], float] = time.monotonic
+    ) -> None:
         self.points: dict[Key, Point] = {}
         self.written = self.lost = 0
-        self._clock = clock
+        self._clock, self._steady = clock, steady
         self._unlisten: dict[Key, Callable[[], None]] = {}
         self._changes: list[Change] = []
         self._events: list[tuple[float, str, dict[str, Any]]] = []
         self._batch: Batch | None = None
-        self._offset = clock() - time.monotonic()
+        self._offset = clock() - steady()
         self._ends: set[float] = set()
 
     @property
@@ -80,7 +82,7 @@ class Recorder:
 
     def _watch_clock(self) -> None:
         now, before = self._clock(), self._offset
-        self._offset = now - time.monotonic()
+        self._offset = now - self._steady()
         if (step := before - self._offset) > _CLOCK_STEP:
             self._changes += [(key, now + step, LOST, None) for key in self.points]
             self.expect_ends([now + step])

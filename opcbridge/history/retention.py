@@ -4,8 +4,8 @@ import sqlite3
 import time
 from collections.abc import Generator, Iterator
 
-from opcbridge.history.database import PAGE_SIZE, single
-from opcbridge.history.samples import micros
+from opcbridge.history.database import PAGE_SIZE, series_groups, single
+from opcbridge.history.samples import Batch, micros
 from opcbridge.plant.history_settings import HistorySettings
 
 _TURN = 0.1
@@ -13,19 +13,19 @@ _LONGEST_BETWEEN_SWEEPS = 600.0
 _MOST_FOR_THE_LOG = 64_000_000
 _MOST_RECENT = 20_000
 _ROWS_AT_ONCE = 5_000
+_EVENTS_AT_ONCE = 500
 _PAGES_AT_ONCE = 100
 _INCREMENTAL = 2
 # Guessing high makes the steps small, so that little more than the excess is deleted.
 _ROW_SIZE = 256
 
 # A variable's last row before the cut stays: it is the value that was in force at that time.
-_OUTDATED = """
-SELECT id, (SELECT max(time) FROM samples WHERE series = id AND time <= ?) AS kept FROM series
-WHERE kept > (SELECT min(time) FROM samples WHERE series = id)
-"""
-_DELETE_SAMPLES = """
-DELETE FROM samples WHERE series = :id AND time < min(:kept, coalesce(
-    (SELECT time FROM samples WHERE series = :id ORDER BY time LIMIT 1 OFFSET :rows), :kept))
+_DELETE_SAMPLES = f"""
+DELETE FROM samples WHERE (series, time, run) IN (
+    SELECT series, time, run FROM series CROSS JOIN samples
+    WHERE id BETWEEN ? AND ? AND series = id
+        AND time < (SELECT max(time) FROM samples WHERE series = id AND time <= ?)
+    LIMIT {_ROWS_AT_ONCE})
 """
 _DELETE_EVENTS = """
 DELETE FROM events WHERE id IN (SELECT id FROM events WHERE time <= ? ORDER BY time LIMIT ?)
@@ -48,20 +48,23 @@ class Retention:
         db.execute(f"PRAGMA wal_autocheckpoint = {checkpoint}")
         db.execute(f"PRAGMA journal_size_limit = {2 * checkpoint * PAGE_SIZE}")
         self._next_sweep = 0.0
-        self._steps: Iterator[None] | None = None
+        self._steps: Iterator[int] | None = None
 
-    def take_turn(self, now: float) -> None:
-        until = time.monotonic() + _TURN
-        self._steps = self._steps or self._work(now)
-        for _ in self._steps:
-            if time.monotonic() > until:
+    def take_turn(self, batch: Batch) -> None:
+        """However slow the disk, a turn with work left deletes more than the batch will add."""
+        until, owed = time.monotonic() + _TURN, 2 * (len(batch.changes) + len(batch.events))
+        self._steps = self._steps or self._work(batch.until)
+        for rows in self._steps:
+            owed -= rows
+            if owed <= 0 and time.monotonic() > until:
                 return
         self._steps = None
 
     def _used(self) -> int:
         return single(self._db, "PRAGMA page_count") - single(self._db, "PRAGMA freelist_count")
 
-    def _work(self, now: float) -> Iterator[None]:
+    def _work(self, now: float) -> Iterator[int]:
+        """Gives the number of rows after each step."""
         if time.monotonic() >= self._next_sweep:
             between = min(self.settings.max_age / 20, _LONGEST_BETWEEN_SWEEPS)
             self._next_sweep = time.monotonic() + between
@@ -72,9 +75,9 @@ class Retention:
             if single(self._db, "PRAGMA auto_vacuum") != _INCREMENTAL:
                 break
             self._db.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE})")
-            yield
+            yield _ROWS_AT_ONCE
 
-    def _make_room(self) -> Iterator[None]:
+    def _make_room(self) -> Iterator[int]:
         while (used := self._used()) > 0.92 * self._most_pages:
             excess = (used - 0.9 * self._most_pages) * PAGE_SIZE / _ROW_SIZE
             lists = single(self._db, "SELECT count(*) FROM series") + 1
@@ -85,14 +88,13 @@ class Retention:
             if not deleted:  # each variable is down to its present value
                 return
 
-    def _delete_until(self, cut: int) -> Generator[None, None, int]:
+    def _delete_until(self, cut: int) -> Generator[int, None, int]:
         db, deleted = self._db, 0
-        for series, kept in db.execute(_OUTDATED, (cut,)).fetchall():
-            wanted = {"id": series, "kept": kept, "rows": _ROWS_AT_ONCE}
-            while rows := db.execute(_DELETE_SAMPLES, wanted).rowcount:
+        for first, last in series_groups(db):
+            while rows := db.execute(_DELETE_SAMPLES, (first, last, cut)).rowcount:
                 deleted += rows
-                yield
-        while rows := db.execute(_DELETE_EVENTS, (cut, _ROWS_AT_ONCE // 10)).rowcount:
+                yield rows
+        while rows := db.execute(_DELETE_EVENTS, (cut, _EVENTS_AT_ONCE)).rowcount:
             deleted += rows
-            yield
+            yield rows
         return deleted

@@ -33,9 +33,9 @@ _STUCK = 10.0
 class History:
     """Start it before the plant and stop it after, or it misses the first and last events."""
 
-    def __init__(self, plant: Plant, clock: Callable[[], float] = time.time) -> None:
+    def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._recorder = Recorder(clock)
+        self._recorder = Recorder()
         self._store = Store(plant.config.server.state, plant.config.history)
         self._store.on_opened = self._on_opened
         self.listeners: list[Callable[[], None]] = []

@@ -129,7 +129,7 @@ class Store:
         if file.retention is None or file.retention.settings != self.settings:
             file.retention = Retention(file.db, self.settings)
         # First, so that a failure never leaves it open whether the batch was saved.
-        file.retention.take_turn(batch.until)
+        file.retention.take_turn(batch)
         file.writer.write(batch, file.retention.most_recent)
 
     def _open(self) -> _File:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from opcbridge.history.database import single
+from opcbridge.history.database import series_groups, single
 from opcbridge.history.samples import GAPS, LOST, Batch, Change, Key, micros, pack, to_json
 from opcbridge.plant.status import Status
 
@@ -23,7 +23,7 @@ _MARK_GAPS = f"""
 INSERT INTO samples
 SELECT id, max(samples.time, alive) + 1, recorder.run, '{LOST}', NULL
 FROM recorder CROSS JOIN series CROSS JOIN samples
-WHERE samples.series = id AND (samples.time, samples.run) = (
+WHERE id BETWEEN ? AND ? AND samples.series = id AND (samples.time, samples.run) = (
         SELECT time, run FROM samples WHERE series = id AND time <= alive + {_DISORDER}
         ORDER BY time DESC, run DESC LIMIT 1)
     AND coalesce(status, '') NOT IN {GAPS}
@@ -45,21 +45,22 @@ class Writer:
     def begin(self, after_restart: bool) -> list[float]:
         """Gives the times at which the earlier recording ended."""
         db = self._db
-        with db:
-            db.execute("BEGIN IMMEDIATE")
-            self._settle()
+        self._settle()
+        if after_restart:
             self._next_run()
-            if after_restart:
-                db.execute(_MARK_GAPS)
-                self._next_run()
-            rows = db.execute("SELECT id, device, path FROM series")
-            self.series = {(device, path): number for number, device, path in rows}
-            ends = single(db, "SELECT alive FROM recorder"), single(db, _NEWEST)
+            for group in series_groups(db):
+                db.execute(_MARK_GAPS, group)
+        self._next_run()
+        rows = db.execute("SELECT id, device, path FROM series")
+        self.series = {(device, path): number for number, device, path in rows}
+        ends = single(db, "SELECT alive FROM recorder"), single(db, _NEWEST)
         return [each / 1e6 for each in ends]
 
     def write(self, batch: Batch, most_recent: int) -> None:
         """`most_recent` is how many rows may gather before they are sorted into place."""
         db = self._db
+        if self._recent >= most_recent or time.monotonic() > self._settled_at + _SETTLE_AFTER:
+            self._settle()
         with db:
             db.execute("BEGIN IMMEDIATE")
             self._insert("recent", 5, self._columns(batch.changes))
@@ -68,9 +69,7 @@ class Writer:
                 events += None, micros(when), device, to_json(fields)
             self._insert("events", 4, events)
             db.execute("UPDATE recorder SET alive = ?", (micros(batch.until),))
-            self._recent += len(batch.changes)
-            if self._recent >= most_recent or time.monotonic() > self._settled_at + _SETTLE_AFTER:
-                self._settle()
+        self._recent += len(batch.changes)
 
     def _columns(self, changes: Sequence[Change]) -> list[Any]:
         columns: list[Any] = []
@@ -106,6 +105,10 @@ class Writer:
         self._latest.clear()
 
     def _settle(self) -> None:
-        self._db.execute("INSERT OR REPLACE INTO samples SELECT * FROM recent ORDER BY 1, 2, 3")
-        self._db.execute("DELETE FROM recent")
+        db, of_group = self._db, "FROM recent WHERE series BETWEEN ? AND ?"
+        for group in series_groups(db):
+            with db:
+                db.execute("BEGIN IMMEDIATE")
+                db.execute(f"REPLACE INTO samples SELECT * {of_group} ORDER BY 1, 2, 3", group)
+                db.execute(f"DELETE {of_group}", group)
         self._recent, self._settled_at = 0, time.monotonic()

@@ -11,7 +11,7 @@ A, B = ("Oven", "A"), ("Oven", "B")
 class Scene:
     def __init__(self, now):
         self.now = now
-        self.recorder = Recorder(lambda: self.now)
+        self.recorder = Recorder(lambda: self.now, steady=lambda: 0)
         self.points = {key: Point(Variable(key[1], Shape("int32"))) for key in (A, B)}
         for point in self.points.values():
             point.assign(0, Status.GOOD, now)

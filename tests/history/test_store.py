@@ -74,24 +74,24 @@ def disk_use(folder):
 
 
 async def test_size_bounds_the_files_and_a_lower_limit_shrinks_them(store, tmp_path):
-    bounded = await store(max_size=2_000_000)
+    bounded = await store(max_size=1_500_000)
     await bounded.put(1, [(B, 1, GOOD, 7)])
     keys, largest = [A, *(("Oven", f"V{number}") for number in range(19))], 0
-    for start in range(10, 8_000, 50):
+    for start in range(10, 4_000, 50):
         changes = [(key, s, GOOD, s + 0.5) for s in range(start, start + 50) for key in keys]
         await bounded.put(start + 50, changes, [(start, "Oven", {"message": "x" * 300})])
         largest = max(largest, disk_use(tmp_path))
-    assert 1_400_000 < largest <= 2_000_000
+    assert 1_050_000 < largest <= 1_500_000
     kept = [second for second, _ in await bounded.story(A)]
-    assert 3_000 < kept[0] < 7_000
-    assert kept == list(range(int(kept[0]), 8_010))
+    assert 1_000 < kept[0] < 3_000
+    assert kept == list(range(int(kept[0]), 4_010))
     assert await bounded.story(B) == [(1, 7)]
     assert kept[0] <= (await all_events(bounded))[0][0] / 1e6 <= kept[0] + 100
 
-    bounded.settings = bounded.settings.model_copy(update={"max_size": 1_000_000})
-    for second in range(8_010, 8_110):
+    bounded.settings = bounded.settings.model_copy(update={"max_size": 800_000})
+    for second in range(4_010, 4_110):
         await bounded.put(second, [(A, second, GOOD, 0)])
-    assert disk_use(tmp_path) <= 1_000_000
+    assert disk_use(tmp_path) <= 800_000
 
 
 def contents(folder, pattern):
