@@ -117,6 +117,11 @@ class PlantModel(Backend):
         ordered = (answers[index] for index in range(len(items)))
         return [each if isinstance(each, Outcome) else await each for each in ordered]
 
+    def write_refused(self, caller: Caller, node: Node) -> None:
+        tag: Tag = node.source
+        if isinstance(tag, TriggerTag) and tag.name != "Run":
+            tag.trigger.keep_argument(caller, tag, None)
+
     async def call(self, call: MethodCall) -> Outcome:
         command: Command = call.method.source
         # A task, as each write is, so that it cannot overtake one that arrived just before it.

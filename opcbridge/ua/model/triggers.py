@@ -115,18 +115,22 @@ class Trigger:
         self.tags["Busy"].show(False)
 
     def set_argument(self, caller: Caller, tag: TriggerTag, variant: ua.Variant) -> Outcome:
-        name, command = tag.name.removeprefix("Arguments."), self.command
+        command = self.command
         try:
             given = command.data_types.decode(tag.shape, variant)
             value, outcome = coerce(tag.shape, given, command.device.range_of), Outcome()
         except (WrongType, OutOfRange) as error:
-            # The value from before must not be used in place of the one that was meant.
             code = _Codes.BadTypeMismatch if isinstance(error, WrongType) else _Codes.BadOutOfRange
             value, outcome = None, Outcome(code, "" if command.secret else str(error))
+        self.keep_argument(caller, tag, value)
+        return outcome
+
+    def keep_argument(self, caller: Caller, tag: TriggerTag, value: Any) -> None:
+        """None after a refusal: the value from before must not stand in for the one meant."""
+        name = tag.name.removeprefix("Arguments.")
         self._arguments[name] = value
         _remember(self._wanted, caller, self._wanted.get(caller, {}) | {name: value})
         tag.show(value)
-        return outcome
 
     def set_run(self, caller: Caller, level: bool) -> Outcome | Awaitable[Outcome]:
         """Decides at once, so that requests count in the order of their arrival."""

@@ -17,6 +17,7 @@ from opcbridge.ua.stack.pacing import Pace, paced
 from opcbridge.ua.stack.session import Session
 
 _Codes = ua.StatusCodes
+_BAD_VALUE = (_Codes.BadWriteNotSupported, _Codes.BadTypeMismatch)
 _CRASHED = Outcome(_Codes.BadInternalError, "a fault in the gateway; see its log")
 _CUT_SHORT = Outcome(_Codes.BadShutdown, "the gateway stopped first; the outcome is unknown")
 
@@ -45,6 +46,9 @@ class Commands:
             pairs = list(zip(nodes, items, strict=True))
             old = await paced(self._old_value, nodes)
             outcomes = await paced(lambda pair: Outcome(self._write_fault(caller, *pair)), pairs)
+            for node, outcome in zip(nodes, outcomes, strict=True):
+                if node and outcome.status in _BAD_VALUE:
+                    self._backend.write_refused(caller, node)
         passed = {
             index: (node, item.Value.Value)
             for index, (node, item) in enumerate(pairs)

@@ -2,9 +2,11 @@
 
 import shutil
 
+import pytest
 from asyncua import ua
 
 from opcbridge.roles import Role
+from tests.support.gateway import plant_id
 
 GO, TUNE = "Rig.Triggers.Loop1.Go", "Rig.Triggers.Loop1.StartAutotune.Run"
 
@@ -122,3 +124,39 @@ async def test_roles_and_guards_are_those_of_the_method(serve, rig):
     assert await site.client.write("Rig.Triggers.Erase.Run", True) == "BadNotWritable"
     assert await site.client.value("Rig.Triggers.Unlock.Arguments.Key") == "BadUserAccessDenied"
     assert site.instruments["Rig"].writes == 0
+
+
+BAD_QUALITY = ua.StatusCode(ua.StatusCodes.BadNoCommunication)
+
+
+@pytest.mark.parametrize(
+    ("value", "index_range", "refusal"),
+    [
+        (ua.DataValue(ua.Variant("4")), None, "BadTypeMismatch"),
+        (ua.DataValue(ua.Variant([4, 5])), None, "BadTypeMismatch"),
+        (ua.DataValue(ua.Variant()), None, "BadTypeMismatch"),
+        (ua.DataValue(ua.Variant(4)), "0", "BadWriteNotSupported"),
+        (ua.DataValue(ua.Variant(4), BAD_QUALITY), None, "BadWriteNotSupported"),
+    ],
+)
+async def test_no_refused_write_leaves_the_last_argument_armed(
+    serve, rig, value, index_range, refusal
+):
+    site = await serve(Rig=rig(triggers=True))
+    await site.client.write_all(*scan(False, 3))
+    number = plant_id(f"{GO}.Arguments.Number")
+    item = ua.WriteValue(number, ua.AttributeIds.Value, index_range, value)
+    (answer,) = await site.client.uaclient.write(ua.WriteParameters([item]))
+    assert answer.name == refusal
+    assert await site.client.value(number) == "UncertainInitialValue"
+    assert await site.client.write(f"{GO}.Run", True) == "BadArgumentsMissing"
+    assert runs(site) == 0
+
+
+async def test_a_viewer_cannot_unset_an_argument(serve, rig):
+    site = await serve(role="viewer", Rig=rig(triggers=True))
+    site.gateway.server.logins.users.add("scada", Role.OPERATOR, "correct horse")
+    operator = await site.connect("scada", "correct horse")
+    await operator.write_all(*scan(False, 3))
+    assert await site.client.write(f"{GO}.Arguments.Number", "4") == "BadUserAccessDenied"
+    assert await operator.write(f"{GO}.Run", True) == "Good"
