@@ -7,6 +7,7 @@ from asyncua import ua
 from opcbridge.profile.model import Profile
 from opcbridge.ua.model import di
 from opcbridge.ua.model.device_type import DeviceType, key_of
+from opcbridge.ua.model.dictionary import dictionary_nodes
 from opcbridge.ua.stack.nodes import HAS_SUBTYPE, Node, Reference
 from opcbridge.ua.stack.space import AddressSpace
 
@@ -21,6 +22,7 @@ class TypeLibrary:
         self._types: dict[tuple[str, str], DeviceType] = {}
         self._by_path: dict[str, DeviceType] = {}
         self._added: dict[DeviceType, list[ua.NodeId]] = {}
+        self._dictionary: list[ua.NodeId] = []
 
     def __getitem__(self, profile: Profile) -> DeviceType:
         return self._types[_identity(profile)]
@@ -46,6 +48,14 @@ class TypeLibrary:
         for each in self._types.values():
             if each not in self._added:
                 self._publish(each)
+        self._renew_dictionary()
+
+    def _renew_dictionary(self) -> None:
+        space = self._space
+        for node_id in self._dictionary:
+            space.remove(node_id)
+        type_nodes = (space[each] for ids in self._added.values() for each in ids)
+        self._dictionary = [space.add(node).node_id for node in dictionary_nodes(type_nodes)]
 
     def _publish(self, device_type: DeviceType) -> None:
         nodes = device_type.data_types.nodes()

@@ -12,7 +12,7 @@ from opcbridge import __version__
 from opcbridge.ua.stack.attributes import Attributes
 from opcbridge.ua.stack.discovery import PRODUCT_URI
 from opcbridge.ua.stack.limits import Limits
-from opcbridge.ua.stack.nodes import numeric_id
+from opcbridge.ua.stack.nodes import HAS_COMPONENT, Node, numeric_id
 from opcbridge.ua.stack.space import AddressSpace
 
 _Type = ua.VariantType
@@ -49,6 +49,8 @@ def _typed(space: AddressSpace, name: str, value: object) -> ua.Variant:
 
 def _capabilities(limits: Limits) -> dict[str, object]:
     per_request = ["Read", "Write", "Browse", "RegisterNodes", "TranslateBrowsePathsToNodeIds"]
+    # These services are refused, but clients read every limit and complain of a missing one.
+    per_request += ["NodeManagement", "HistoryUpdateData", "HistoryUpdateEvents"]
     return {
         "ServerProfileArray": _PROFILES,
         "LocaleIdArray": ["en"],
@@ -56,7 +58,7 @@ def _capabilities(limits: Limits) -> dict[str, object]:
         "MinSupportedSampleRate": 0.0,
         "MaxBrowseContinuationPoints": limits.continuation_points,
         "MaxQueryContinuationPoints": 0,
-        "MaxHistoryContinuationPoints": 0,
+        "MaxHistoryContinuationPoints": limits.continuation_points,
         "MaxArrayLength": limits.array_length,
         "MaxStringLength": limits.string_length,
         "MaxByteStringLength": limits.string_length,
@@ -122,6 +124,17 @@ def describe_server(
     for name, get in changing.items():
         space.set_value(_node_id(name), None)
         attributes.own_values[_node_id(name)] = partial(_current, space, name, get)
+    pattern = numeric_id(ua.ObjectIds.OPCUANamespaceMetadata_StaticStringNodeIdPattern)
+    space.set_value(pattern, ua.Variant("", _Type.String))
+    _close_blanks(space, space[_node_id("ServerDiagnostics")])
+
+
+def _close_blanks(space: AddressSpace, node: Node) -> None:
+    """The standard requires these variables even where nothing is counted."""
+    if node.node_class == ua.NodeClass.Variable and node.value and node.value.Value is None:
+        space.set_access_level(node.node_id, 0)
+    for child in space.targets(node, HAS_COMPONENT):
+        _close_blanks(space, space[child])
 
 
 def _current(space: AddressSpace, name: str, get: Callable[[], object]) -> ua.Variant:

@@ -74,6 +74,9 @@ class AddressSpace:
         """Sets the constant value of a standard or added variable. None leaves it to its owner."""
         self._nodes[node_id] = replace(self._nodes[node_id], value=value)
 
+    def set_access_level(self, node_id: ua.NodeId, bits: int) -> None:
+        self._nodes[node_id] = replace(self._nodes[node_id], access_level=bits)
+
     def set_event_notifier(self, node_id: ua.NodeId, bits: int) -> None:
         self._nodes[node_id] = replace(self._nodes[node_id], event_notifier=bits)
 

@@ -14,6 +14,7 @@ from typing import Any
 import asyncua
 from asyncua import ua
 
+from opcbridge.ua.stack.definitions import add_definitions
 from opcbridge.ua.stack.nodes import (
     HAS_COMPONENT,
     HAS_PROPERTY,
@@ -34,12 +35,11 @@ _NOT_OFFERED = """
     Server_EstimatedReturnTime Server_LocalTime Server_SetSubscriptionDurable
     Server_RequestServerStateChange Server_ServerCapabilities_RoleSet
     Server_ServerCapabilities_ConformanceUnits
-    Server_ServerCapabilities_OperationLimits_MaxNodesPerHistoryUpdateData
-    Server_ServerCapabilities_OperationLimits_MaxNodesPerHistoryUpdateEvents
-    Server_ServerCapabilities_OperationLimits_MaxNodesPerNodeManagement
     Server_ServerDiagnostics_SamplingIntervalDiagnosticsArray
     Server_ServerRedundancy_CurrentServerId Server_ServerRedundancy_RedundantServerArray
     Server_ServerRedundancy_ServerUriArray Server_ServerRedundancy_ServerNetworkGroups
+    OPCUANamespaceMetadata_DefaultRolePermissions OPCUANamespaceMetadata_DefaultUserRolePermissions
+    OPCUANamespaceMetadata_DefaultAccessRestrictions
 """
 
 _SAME_MEANING = {
@@ -138,7 +138,9 @@ def _collect() -> dict[ua.NodeId, Node]:
         names.clear()
     for name in _NOT_OFFERED.split():
         collector.drop(getattr(ua.ObjectIds, name))
-    return collector.finish()
+    nodes = collector.finish()
+    add_definitions(nodes)
+    return nodes
 
 
 @cache
