@@ -3,7 +3,7 @@
 import { clock } from "./dom.js";
 
 const [TOP, RIGHT, BOTTOM] = [20, 6, 20];
-const TIME_STEPS = [20, 30, 60, 120, 300, 900, 1800, 3600, 7200, 14400, 21600, 43200];
+const TIME_STEPS = [10, 20, 30, 60, 120, 300, 900, 1800, 3600, 7200, 14400, 21600, 43200];
 
 function shape(tag, className, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -45,6 +45,7 @@ function stretches(samples, from, to) {
 
 export function draw(svg, samples, { from, to, unit, whole }) {
   const { width, height } = svg.getBoundingClientRect();
+  if (!width) return;
   const parts = stretches(samples, from, to);
   const good = parts.filter((part) => part.quality === "Good" && part.value !== null);
   const values = good.length ? good.map((part) => part.value) : [0];

@@ -53,7 +53,7 @@ function showSummary(summary) {
   const { online, devices, alarms, faults } = summary;
   lastContact = Date.now() / 1000;
   clearTimeout(watchdog);
-  watchdog = setTimeout(showLost, PERIOD_MS + PATIENCE_MS, "");
+  if (!document.hidden) watchdog = setTimeout(showLost, PERIOD_MS + PATIENCE_MS, "");
   document.body.classList.remove("lost");
   document.title = summary.name;
   setText(byId("name"), summary.name);

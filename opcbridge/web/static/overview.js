@@ -18,7 +18,8 @@ const STATE_TONES = { online: "good", starting: "" };
 export async function refresh({ history_problem: historyProblem }) {
   const { alarms, more_alarms: moreAlarms, lines, devices, more_devices: more } = await get("overview");
   syncList(byId("alarms"), alarms, (alarm) => `${alarm.device}/${alarm.name}`, alarmRow);
-  setText(byId("alarms-note"), moreAlarms ? `And ${moreAlarms} more.` : alarms.length ? "" : "None.");
+  setText(byId("alarms-note"), moreAlarms ? `And ${moreAlarms} more.` : alarms.length ? "" : "No alarm is active.");
+  byId("alarms-note").classList.toggle("card", !alarms.length);
   setText(byId("history-problem"), historyProblem);
   syncList(byId("lines"), lines, (line) => line.name, lineCard);
   syncList(byId("devices"), devices, (device) => device.name, deviceRow);

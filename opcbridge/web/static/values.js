@@ -67,7 +67,7 @@ async function arrange() {
   if (text && found.more) note = `These are the first ${items.length}. Add a word to narrow it down.`;
   else if (text && !items.length) note = "Nothing matches.";
   setText(byId("rows-note"), note);
-  if (reveal) [...rows.children].find((row) => row.node === reveal)?.scrollIntoView({ block: "center" });
+  if (reveal) [...rows.children].find((row) => row.node === reveal)?.scrollIntoView({ block: "nearest" });
   reveal = "";
 }
 
