@@ -74,6 +74,8 @@ class DataTypes:
     def decode(self, shape: Shape, variant: ua.Variant) -> Any:
         """A client's value in plain Python, for the plant to check."""
         value = variant.Value
+        if variant.VariantType == ua.VariantType.ByteString and shape.type == "uint8":
+            return list(value or b"")
         if variant.is_array:
             return [self._decode_item(shape, variant, item) for item in value or ()]
         return self._decode_item(shape, variant, value)

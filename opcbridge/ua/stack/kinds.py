@@ -5,6 +5,7 @@ from asyncua import ua
 from opcbridge.ua.stack.nodes import BASE_DATA_TYPE, numeric_id
 from opcbridge.ua.stack.space import AddressSpace
 
+_BYTE = numeric_id(ua.ObjectIds.Byte)
 _NUMBER = numeric_id(ua.ObjectIds.Number)
 _ENUMERATION = numeric_id(ua.ObjectIds.Enumeration)
 _STRUCTURE = numeric_id(ua.ObjectIds.Structure)
@@ -30,6 +31,9 @@ def _rank_fits(value: ua.Variant, rank: int) -> bool:
 
 
 def is_of_kind(space: AddressSpace, value: ua.Variant, data_type: ua.NodeId, rank: int) -> bool:
+    # Part 4 has a ByteString stand for an array of Byte.
+    if value.VariantType == ua.VariantType.ByteString and (data_type, rank) == (_BYTE, 1):
+        return not value.is_array
     if not _rank_fits(value, rank):
         return False
     if data_type == BASE_DATA_TYPE:

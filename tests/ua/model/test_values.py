@@ -183,3 +183,17 @@ async def test_the_audit_log_has_old_and_new_values_but_no_secret(serve, rig):
     assert len(entries) == 5
     assert "8642" not in told
     assert "1234" not in told
+
+
+async def test_a_byte_string_is_taken_for_an_array_of_bytes_and_for_no_other(serve, rig):
+    fitted = rig()
+    fitted.profile["variables"]["Blob"] = {
+        "address": 12,
+        "type": "uint8",
+        "count": 2,
+        "access": "rw",
+    }
+    client = (await serve(Rig=fitted)).client
+    assert await client.write("Rig.Blob", b"\x07\xfe") == "Good"
+    assert await client.value("Rig.Blob") == [7, 254]
+    assert await client.write("Rig.Table", b"\x01\x02\x03") == "BadTypeMismatch"
