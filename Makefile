@@ -3,13 +3,38 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: schemas nodesets demo test lint
+.PHONY: interop interop-programs container-test deploy-test schemas nodesets demo test lint bench
 
 demo: $(INSTALLED)
 	$(BIN)/opcbridge demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n 3
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(CASES)
+
+# Other people's programs against ours. .ci/run installs them on Debian.
+INTEROP_PROGRAMS = node npm openssl mbpoll ser2net chromium
+NODE_OPCUA = interop/opcua/node_modules/.installed
+
+interop: interop-programs $(INSTALLED) $(NODE_OPCUA)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[interop]'
+	$(BIN)/pytest -q interop --ignore interop/opcua
+	OPCBRIDGE=$(abspath $(BIN))/opcbridge node --test --test-concurrency=2 --test-timeout=600000 \
+		--test-reporter=spec interop/opcua/*.test.js
+
+interop-programs:
+	@for name in $(INTEROP_PROGRAMS); do \
+		PATH=$$PATH:/usr/sbin command -v $$name > /dev/null || missing="$$missing $$name"; \
+	done; \
+	test -z "$$missing" || { echo "make interop needs these programs:$$missing" >&2; exit 1; }
+	@node -e 'process.exit(+(parseInt(process.versions.node) < 20))' || \
+		{ echo "make interop needs Node.js 20 or newer, not $$(node --version)" >&2; exit 1; }
+
+$(NODE_OPCUA): interop/opcua/package.json | interop-programs
+	npm install --prefix interop/opcua --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -25,7 +50,14 @@ nodesets: $(INSTALLED)
 schemas: $(INSTALLED)
 	for kind in plant profile; do $(BIN)/opcbridge schema $$kind > config/$$kind.schema.json || exit; done
 
-$(INSTALLED): pyproject.toml
+container-test: $(INSTALLED)
+	$(BIN)/pytest -q deploy/tests/test_container.py
+
+deploy-test: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[deploy]'
+	$(BIN)/pytest -q deploy/tests/test_install.py deploy/tests/test_manifests.py
+
+$(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	touch $@
