@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from opcbridge.cli.outlet import Outlet
+from opcbridge.cli.terminal import printable
 
 BACKLOG = 10_000
 _LONGEST_MESSAGE = 4000
@@ -42,17 +43,14 @@ def _message(record: logging.LogRecord) -> str:
     return text if len(text) <= _LONGEST_MESSAGE else text[:_LONGEST_MESSAGE] + "..."
 
 
-def _printable(text: str) -> str:
-    """A client's or an instrument's text can neither start a line nor steer a terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
 class _Text(logging.Formatter):
+    """A client's or an instrument's text can neither start a line nor steer a terminal."""
+
     def format(self, record: logging.LogRecord) -> str:
         lines = [f"{self.formatTime(record)} {record.levelname:7} {_message(record)}"]
         if record.exc_info:
             lines += (f"  | {line}" for line in self.formatException(record.exc_info).split("\n"))
-        return "\n".join(map(_printable, lines))
+        return "\n".join(map(printable, lines))
 
 
 class _Json(logging.Formatter):

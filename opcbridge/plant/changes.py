@@ -13,6 +13,8 @@ from opcbridge.plant.device import Device
 from opcbridge.plant.plant import Plant
 
 _LONGEST_EXCHANGE = 512  # characters
+# Making a large device holds the loop for a moment, and one poll takes several of its turns.
+_BETWEEN_DEVICES = 0.01
 
 Show = Callable[[list[Device], list[str]], Awaitable[None]]
 """Is given the devices that are new or replace one, and the names of those that are gone."""
@@ -98,7 +100,7 @@ async def apply(plant: Plant, config: PlantConfig, show: Show) -> Changes:
         for name, wanted in line.devices.items():
             if name not in plant.devices:
                 arrivals.append(plant.add_device(line.name, wanted))
-                await asyncio.sleep(0)
+                await asyncio.sleep(_BETWEEN_DEVICES)
     _follow_order(plant, config)
     plant.config = replace(config, server=plant.config.server)
     if arrivals or changes.removed:

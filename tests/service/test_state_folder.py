@@ -3,11 +3,13 @@
 import errno
 import resource
 import tempfile
+from pathlib import Path
 
 import pytest
 
 from opcbridge.cli.failure import Failure
 from opcbridge.cli.state_lock import claiming
+from opcbridge.ua.model.latches import Latches
 from tests.support.service import FLOW, GO, SPEED, device, pump
 
 
@@ -71,7 +73,7 @@ def test_a_file_in_the_folders_place_is_one_clear_line(tmp_path):
 
 
 def failing(code):
-    def fail(**_):
+    def fail(*_, **__):
         raise OSError(code, errno.errorcode[code])
 
     return fail
@@ -91,3 +93,23 @@ def test_a_full_disk_does_not_prevent_a_start(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(tempfile, "TemporaryFile", failing(errno.ENOSPC))
     with claiming(tmp_path):
         assert "takes no more data" in caplog.text
+
+
+async def test_a_trigger_released_while_the_disk_was_read_only_can_be_used_again(
+    tmp_path, monkeypatch
+):
+    latches = Latches(tmp_path)
+
+    async def release_in_vain():
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "unlink", failing(errno.EROFS))
+            latches.release("A.Flush", "scada")
+            await latches.flush()
+
+    for _ in range(2):
+        assert await latches.hold("A.Flush", "scada") == ""
+        await release_in_vain()
+    await latches.flush()
+    restarted = Latches(tmp_path)
+    restarted.load()
+    assert not restarted.is_held("A.Flush")

@@ -69,7 +69,7 @@ class Process:
 
     async def _disconnect(self, client):
         with suppress(Exception):  # the gateway may be gone
-            await client.disconnect()
+            await asyncio.wait_for(client.disconnect(), 0.5)
 
     def send(self, name):
         self.process.send_signal(getattr(signal, name))

@@ -24,6 +24,7 @@ class Latches:
         self._folder = state / "triggers" / "v1"
         self._held: dict[str, set[str]] = {}
         self._disk = ThreadPoolExecutor(1, "triggers")  # one thread keeps the changes in order
+        self._left_over: set[Path] = set()  # released, but still on disk; only that thread uses it
 
     def load(self) -> None:
         # If the folder cannot be listed, `hold` still finds the file, or fails.
@@ -49,12 +50,16 @@ class Latches:
             self._disk.submit(self._delete, self._file(trigger, holder))
 
     async def flush(self) -> None:
-        await asyncio.wrap_future(self._disk.submit(int))
+        await asyncio.wrap_future(self._disk.submit(self._delete_left_over))
 
     def _file(self, trigger: str, holder: str) -> Path:
         return self._folder / f"{_digest(trigger)}.{_digest(holder)}"
 
     def _create(self, file: Path) -> str:
+        if file in self._left_over:
+            self._left_over.remove(file)
+            if os.path.exists(file):
+                return ""
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             file.touch(exist_ok=False)
@@ -72,4 +77,10 @@ class Latches:
         try:
             file.unlink(missing_ok=True)
         except OSError as error:
+            self._left_over.add(file)
             log.error("Cannot clear a trigger in %s: %s", self._folder, error.strerror)
+
+    def _delete_left_over(self) -> None:
+        files, self._left_over = self._left_over, set()
+        for file in files:
+            self._delete(file)
