@@ -93,8 +93,8 @@ function deviceRow({ name }) {
     setText(place, `${device.line}, unit ${device.unit_id}`);
     setText(period, device.period ? `${Math.round(1000 * device.period)} ms` : "");
     setText(failed, device.failed);
-    setText(error, device.error);
-    setText(age, device.error ? ` First seen ${duration(device.error_age)} ago.` : "");
+    setText(error, device.error && `${device.error} `);
+    setText(age, device.error ? `First seen ${duration(device.error_age)} ago.` : "");
   };
   return row;
 }
