@@ -195,6 +195,9 @@ class Channel:
         longest = int(self._limits.longest_channel_lifetime * 1000)
         wanted.RequestedLifetime = min(wanted.RequestedLifetime or longest, longest)
         self.expires = time.monotonic() + max(wanted.RequestedLifetime / 1000 * 1.25, 10)
+        # An idle client has not used its last token yet, and asyncua would forget that one's keys.
+        if self._secure.next_security_token.TokenId:
+            self._secure.revolve_tokens()
         response = ua.OpenSecureChannelResponse(Parameters=self._secure.open(wanted, self))
         response.ResponseHeader.RequestHandle = request.RequestHeader.RequestHandle
         self.send(opened[0], struct_to_binary(response), ua.MessageType.SecureOpen)

@@ -112,6 +112,21 @@ async def test_a_trusted_client_logs_in_and_renews_its_channel(closed, users, sc
     assert entry["certificate"] == scada.thumbprint
 
 
+async def test_a_request_that_crosses_the_second_of_two_renewals_is_served(
+    closed, connect, users, scada, monkeypatch
+):
+    client = await connect(closed, "shift", PASSWORD, party=scada)
+    await client.open_secure_channel(renew=True)
+    client.uaclient.revolve_security_token()
+    # The first renewal's keys are not used until the gateway has answered the second.
+    with monkeypatch.context() as patch:
+        patch.setattr(client.uaclient.protocol._connection, "revolve_tokens", lambda: None)
+        await client.open_secure_channel(renew=True)
+        assert (await read(client, "Temperature")).Value.Value == 20.0
+    client.uaclient.revolve_security_token()
+    assert (await read(client, "Temperature")).Value.Value == 20.0
+
+
 async def test_weaker_security_is_refused(closed, scada, monkeypatch):
     assert await refusal(closed, party=scada, policy="Basic256") == "BadSecurityPolicyRejected"
     policy = security_policies.SecurityPolicyBasic256Sha256
