@@ -79,7 +79,7 @@ class Channel:
         return data
 
     async def _acquire(self, ticket: Ticket) -> None:
-        if ticket.kind is Kind.COMMAND and not ticket.served:
+        if ticket.unbegun:
             if self._finishing:
                 raise stopping()
             self._first_turns[id(ticket)] = ticket
@@ -87,7 +87,7 @@ class Channel:
             await self.bus.acquire(ticket)
         finally:
             self._first_turns.pop(id(ticket), None)
-        ticket.served = True
+        ticket.unbegun = False
 
     async def _in_turn(
         self,

@@ -112,8 +112,8 @@ class Device:
     async def finish(self) -> None:
         """Takes no more writes and calls, and waits for those that have begun. Polling goes on."""
         self.channel.finish()
-        if self.state is State.STARTING:  # whoever waits for the first contact need not
-            self.condition.enter(State.OFFLINE, "the device was stopped", quietly=True)
+        # Whoever waits for the first contact goes on to be turned away, and no alarm is raised.
+        self.condition.known.set()
         await asyncio.gather(*(queue.close() for queue in self._queues))
 
     async def stop(self) -> None:

@@ -115,7 +115,7 @@ class Operations:
 
         async def guarded(deadline: float) -> Result:
             try:
-                ticket = Ticket(Kind.WANTED if only_reads else Kind.COMMAND)
+                ticket = Ticket(Kind.WANTED if only_reads else Kind.COMMAND, unbegun=True)
                 return await run(Errand(caller.user, deadline, ticket))
             except OperationError:
                 raise

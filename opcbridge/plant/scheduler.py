@@ -35,7 +35,7 @@ class Ticket:
     kind: Kind
     since: float = 0.0  # when its last poll began, or else when it began to wait
     period: float = 0.0
-    served: bool = False  # it has had the line
+    unbegun: bool = False  # a client's write or call that has not had the line yet
 
 
 class Scheduler(Generic[Waiter]):

@@ -101,6 +101,7 @@ async def test_ports_are_swapped_and_a_reply_still_owed_is_not_taken_for_the_new
     late = [Fault("late", 1.5)]
     one.intercept = lambda *_: late.pop() if late else None
     await until(lambda: not late)
+    owed = one.requests[-1]
     one.instruments[1].holding[FLOW] = 11
     first, second = cabinet.lines.values()
     first["port"], second["port"] = second["port"], first["port"]
@@ -108,7 +109,7 @@ async def test_ports_are_swapped_and_a_reply_still_owed_is_not_taken_for_the_new
     await seen.becomes("A.Flow", 20)
     await seen.becomes("B.Flow", 11)
     assert 10 not in [shown(each) for each in seen.of["B.Flow"]]
-    assert not gateway.logged("in use")
+    assert all(each.time >= owed.time + 1.5 for each in one.requests if each.time > owed.time)
 
 
 async def test_a_running_sequence_ends_first_and_signals_meanwhile_are_kept(cabinet):
