@@ -69,7 +69,12 @@ groups:
       Program.Running: {address: 0x39, bit: 11, description: A program is running}
       Program.Ended: {address: 0x39, bit: 12, description: The program has reached its end}
       Program.Automatic: {address: 0x39, bit: 13, description: The programmer is in automatic mode}
-      Program.Held: {type: bool, value: Program.Automatic and Program.Manual and not Program.Running, description: A program is held}
+      Program.Held:  # the manual has no bit for it, and does not say whether bits 4 and 11 change
+        type: bool
+        value: >-
+          Program.Automatic and (Program.Manual or not Program.Running)
+          and not (Program.Idle or Program.Standby or Program.Ended)
+        description: A program is held
       Program.Number: {address: 0x3E, description: Number of the current program}
       Program.OutOfTolerance: {address: 0x43, type: bool, description: The tolerance band signal is on}
       Contact$n.Active: {repeat: {n: 1..8}, address: 0x48, bit: $n - 1, description: The control contact is on}
@@ -161,6 +166,13 @@ groups:
       States.Idle.Name: {block: ProgramName25, description: The name shown in the base state}
       States.Standby.Name: {block: ProgramName26, description: The name shown while a program waits}
 
+  # 6.2.25 The clock's fields, to turn a delay into a start time
+  - under: Clock
+    defaults: {block: Clock, view: true, hidden: true, poll: demand}
+    variables:
+      $field: {repeat: [{field: Hour, at: 2}, {field: Minute, at: 3}, {field: Second, at: 4}], address: $at, type: digits, length: 2}
+      Weekday: {address: 0x08, byte: 0, type: uint8}
+
   # 6.2.26 Program start
   - under: Program
     defaults: {block: ProgramStart, like: command}
@@ -180,8 +192,8 @@ groups:
         steps:
           - &not_started {check: not (Running or Standby), message: a program is already running or waiting; stop it first}
           - write: {Go.Mode: 1, Go.Number: Number, Go.Delay: 0, Go.Time: -1, Go.Weekday: 0, Go.Segment: 0, Go.Remaining: 0}
-            confirm: Running and Program.Number == Number
-            message: the program did not start
+            confirm: &started Running and not Held and Program.Number == Number
+            message: &not_confirmed that program is not shown as running; see Program.Running and Program.Number
       StartFromSegment:
         description: Start a stored program now, part of the way through
         arguments:
@@ -191,20 +203,33 @@ groups:
         steps:
           - *not_started
           - write: {Go.Mode: 1, Go.Number: Number, Go.Delay: 0, Go.Time: -1, Go.Weekday: 0, Go.Segment: Segment, Go.Remaining: RemainingTime}
-            confirm: Running and Program.Number == Number
-            message: the program did not start
-      # The instrument heeds either the delay or the time. Given the other, it would start at once.
+            confirm: *started
+            message: *not_confirmed
+      # The instrument heeds the delay with its real-time clock off, and the time with it on.
+      # Given the other, it would start at once.
       StartDelayed:
-        description: Start a stored program after a delay. The real-time clock must be off
+        description: Start a stored program after a delay
         arguments:
           Number: *number
-          Delay: {type: int32, unit: s, min: 0, description: How long to wait}
+          Delay: {type: int32, unit: s, min: 0, description: "How long to wait. With the real-time clock on: 0, or 30 s to 6 days"}
         steps:
           - *not_started
-          - {check: Clock.Mode == 0, message: a delay needs the real-time clock off (Clock.Mode); use StartAt}
-          - write: {Go.Mode: 1, Go.Number: Number, Go.Delay: Delay, Go.Time: -1, Go.Weekday: 0, Go.Segment: 0, Go.Remaining: 0}
-            confirm: Standby or Running
-            message: the program is neither waiting nor running
+          - let: {by_clock: Clock.Mode != 0 and Delay > 0}
+          - if: not by_clock
+            write: {Go.Mode: 1, Go.Number: Number, Go.Delay: Delay, Go.Time: -1, Go.Weekday: 0, Go.Segment: 0, Go.Remaining: 0}
+            confirm: Standby or (Running and Delay <= 3)
+            message: &not_waiting the program is not waiting; if Program.Running is true, it has started already
+          # A time that has passed when it arrives would mean next week.
+          - if: by_clock
+            check: 30 <= Delay <= 6 * 86400
+            status: out-of-range
+            message: with the real-time clock on (Clock.Mode), a delay is 0 or from 30 s to 6 days
+          - if: by_clock
+            let: {due: 86400 * Clock.Weekday + 3600 * Clock.Hour + 60 * Clock.Minute + Clock.Second + Delay}
+          - if: by_clock
+            write: {Go.Mode: 1, Go.Number: Number, Go.Delay: 0, Go.Time: due % 86400, Go.Weekday: due // 86400 % 7, Go.Segment: 0, Go.Remaining: 0}
+            confirm: Standby
+            message: *not_waiting
       StartAt:
         description: Start a stored program at a time on the instrument's clock. The real-time clock must be on
         arguments:
@@ -220,21 +245,21 @@ groups:
           - *not_started
           - {check: Clock.Mode != 0, message: a start time needs the real-time clock on (Clock.Mode); use StartDelayed}
           - write: {Go.Mode: 1, Go.Number: Number, Go.Delay: 0, Go.Time: 3600 * Hour + 60 * Minute + Second, Go.Weekday: Weekday, Go.Segment: 0, Go.Remaining: 0}
-            confirm: Standby or Running
-            message: the program is neither waiting nor running
+            confirm: Standby
+            message: *not_waiting
 
-      # 6.2.27 to 6.2.29. A state that held before a command cannot confirm it.
+      # 6.2.27 to 6.2.29
       Stop:
-        description: Stop the program, or cancel a start that is waiting
+        description: End the program, or cancel a start that is waiting
         steps:
-          - let: {under_way: Running or Standby}
-          - {if: under_way, commit: ProgramStop, confirm: not (Running or Standby), message: the program did not stop}
-          - {if: not under_way, commit: ProgramStop}
+          - commit: ProgramStop
+            confirm: not (Running or Held or Standby)
+            message: the program has not ended; if Program.Held is true, it is only held and the loops still control
       Resume:
         description: Let a held program run on
         steps:
           - {check: Held, message: no program is held}
-          - {commit: ProgramContinue, confirm: Running or Ended, message: the program is still held}
+          - {commit: ProgramContinue, confirm: (Running and not Held) or Ended, message: the program is still held}
       NextSegment:
         description: Skip the rest of the current segment
         steps:
@@ -353,6 +378,6 @@ groups:
           AlarmProcessing: {type: uint16, description: Code of which limit alarms work}
         steps: [*note_mode, *enter_manual, *change_manual]
       EndManual:
-        description: Take the programmer out of manual mode
+        description: Take the programmer out of manual mode. A program that this mode holds may run on
         steps:
           - {write: {Hand.Mode: 0}, confirm: not Manual, message: the programmer is still in manual mode or held}

@@ -7,6 +7,7 @@ import pytest
 from opcbridge.plant.status import OperationError, Status
 from opcbridge.sim.catalog import create
 from opcbridge.sim.faults import Fault
+from opcbridge.sim.memory import Memory
 from opcbridge.sim.program import Segment
 from tests.support.rig import OPERATOR, VIEWER, rig
 
@@ -66,16 +67,38 @@ async def test_an_idle_instrument_is_not_started_by_accident(tmp_path):
     assert dicon.program.state == "idle"
 
 
-async def test_a_stop_that_only_holds_is_accepted_but_proves_nothing_the_next_time(tmp_path):
+async def test_a_stop_that_only_holds_is_not_good(tmp_path):
     dicon = programmer(stop_holds=True)
-    async with rig(tmp_path, MODEL, dicon, line={"timeout": "300ms"}) as plant:
+    async with rig(tmp_path, MODEL, dicon) as plant:
         await plant.call("Program.Start", 0)
-        await plant.call("Program.Stop")
-        assert dicon.program.state == "held"
-        lost = Fault("request-lost")
-        plant.line.intercept = lambda _, pdu: lost if pdu == bytes.fromhex(STOP) else None
+        assert await refusal(plant, "Program.Stop") is Status.DEVICE_FAILURE
+        assert "only held" in plant.last_error
+    assert (dicon.program.state, dicon.commands["stop"]) == ("held", 1)
+
+
+async def test_stop_is_sent_even_if_the_mode_word_cannot_be_read(tmp_path):
+    dicon = programmer()
+    mode_word = bytes.fromhex("03 00 6D")
+    async with rig(tmp_path, MODEL, dicon) as plant:
+        await plant.call("Program.Start", 0)
+        plant.line.intercept = lambda _, pdu: (
+            Fault("exception", 4) if pdu[:3] == mode_word else None
+        )
         assert await refusal(plant, "Program.Stop") is Status.TIMEOUT
-    assert dicon.commands["stop"] == 1
+    assert dicon.program.state == "idle"
+
+
+@pytest.mark.parametrize(
+    ("modes", "held"),
+    [
+        *((word, True) for word in (0x2010, 0x2810, 0x2000)),
+        *((word, False) for word in (0x2800, 0x0010, 0x2008, 0x2018, 0x2004, 0x3000)),
+    ],
+)
+async def test_held_under_each_reading_of_the_mode_word(tmp_path, modes, held):
+    memory = Memory(dict.fromkeys(range(0x1000), 0) | {0: 6, 0x6D: modes})
+    async with rig(tmp_path, MODEL, memory) as plant:
+        assert await plant.read("Program.Held") is held
 
 
 @pytest.mark.parametrize("order", ["high-first", "low-first"])
@@ -87,21 +110,52 @@ async def test_a_start_from_a_segment_in_either_word_order(tmp_path, order):
         assert await plant.read("Program.SegmentRemainingTime") == 25
 
 
-async def test_a_delay_needs_the_clock_off_and_a_time_needs_it_on(tmp_path):
+async def test_a_start_time_needs_the_clock_on(tmp_path):
     dicon = programmer(now=datetime(2026, 1, 5, 6, 0))  # a Monday
     tuesday_morning = 2, 7, 30, 15
     async with rig(tmp_path, MODEL, dicon) as plant:
+        await plant.call("Program.StartAt", 2, *tuesday_morning)
+        run = dicon.program
+        assert (run.state, run.number, run.delay) == ("waiting", 2, 25 * 3600 + 30 * 60 + 15)
+        await plant.call("Program.Stop")
+        dicon.front_panel(CLOCK_MODE, [0])
         assert await refusal(plant, "Program.StartAt", 0, *tuesday_morning) is Status.INVALID_STATE
+    assert dicon.commands["start"] == 1
+
+
+@pytest.mark.parametrize("clock_mode", [0, 1])
+async def test_a_delay_works_with_the_clock_off_or_on(tmp_path, clock_mode):
+    dicon = programmer(now=datetime(2026, 1, 10, 23, 34, 59))  # a Saturday, so the week wraps
+    dicon.front_panel(CLOCK_MODE, [clock_mode])
+    async with rig(tmp_path, MODEL, dicon) as plant:
         await plant.call("Program.StartDelayed", 0, 90_000)
         assert (dicon.program.state, dicon.program.delay) == ("waiting", 90_000)
         await plant.call("Program.Stop")
+        await plant.call("Program.StartDelayed", 0, 0)
+    assert (dicon.program.state, dicon.commands["start"]) == ("running", 2)
 
-        dicon.front_panel(CLOCK_MODE, [1])
-        assert await refusal(plant, "Program.StartDelayed", 0, 60) is Status.INVALID_STATE
-        await plant.call("Program.StartAt", 2, *tuesday_morning)
-    run = dicon.program
-    assert (run.state, run.number, run.delay) == ("waiting", 2, 25 * 3600 + 30 * 60 + 15)
-    assert dicon.commands["start"] == 2
+
+async def test_a_delay_that_the_clock_cannot_express_is_refused(tmp_path):
+    dicon = programmer()
+    async with rig(tmp_path, MODEL, dicon) as plant:
+        for delay in 29, 6 * 86400 + 1:
+            assert await refusal(plant, "Program.StartDelayed", 0, delay) is Status.OUT_OF_RANGE
+    assert not dicon.commits
+
+
+async def test_a_later_start_that_runs_at_once_is_not_good(tmp_path):
+    dicon = programmer()
+    dicon.front_panel(CLOCK_MODE, [0])
+
+    def switch_the_clock_on(_, pdu):
+        if pdu == bytes.fromhex("06 01 B5 00 05"):
+            dicon.front_panel(CLOCK_MODE, [1])
+
+    async with rig(tmp_path, MODEL, dicon) as plant:
+        plant.line.intercept = switch_the_clock_on
+        assert await refusal(plant, "Program.StartDelayed", 0, 600) is Status.DEVICE_FAILURE
+        assert "started already" in plant.last_error
+    assert dicon.program.state == "running"
 
 
 async def test_programs_are_copied_deleted_and_erased(tmp_path):

@@ -197,6 +197,7 @@ def test_the_clock_runs_and_can_be_set():
     assert dicon.change(CLOCK, 5, 0x0302) == 0x16
     assert dicon.change(CLOCK, 2, 0x0008) == 0
     assert dicon.device.now == datetime(2026, 10, 25, 8, 34, 59)
+    assert (dicon.change(CLOCK, 7, 0x0906), dicon.device.now.year) == (0, 1996)
 
 
 def test_a_program_runs_through_its_segments(dicon):
@@ -219,9 +220,19 @@ def test_repeats_lengthen_a_program(dicon):
     assert dicon.word(SEGMENT) == 2
 
 
-@pytest.mark.parametrize("when", [{"delay": (0, 100)}, {"at": (0, 40), "day": 1}])
-def test_a_start_can_wait(when):
+@pytest.mark.parametrize(("clock", "when"), [(1, {"delay": (0, 100)}), (0, {"at": (0, 40)})])
+def test_a_start_ignores_what_does_not_suit_the_real_time_clock(dicon, clock, when):
+    dicon.change(0x0830, 0x3A, clock)
+    dicon.start(1, **when)
+    assert dicon.word(MODES) == RUNNING
+
+
+@pytest.mark.parametrize(
+    ("clock", "when"), [(0, {"delay": (0, 100)}), (1, {"at": (0, 40), "day": 1})]
+)
+def test_a_start_can_wait(clock, when):
     dicon = Dicon(now=datetime(2026, 10, 25, 23, 59))
+    dicon.change(0x0830, 0x3A, clock)
     dicon.start(1, **when)
     dicon.wait(99)
     assert dicon.word(MODES) == STANDBY

@@ -29,6 +29,7 @@ PARAMETERS = (0x076E, 0x07AF)
 LIMITS = 0x07F0
 INPUTS = 0x00E8
 SPECIAL = 0x0830
+REAL_TIME_CLOCK = SPECIAL + 0x3A
 CODES = 0x02A4
 TEXTS = 0x0880
 CLOCK = 0x0272
@@ -102,6 +103,7 @@ def factory_settings() -> Iterator[tuple[int, int, list[int]]]:
     for start in (0x03, 0x0F, 0x15):
         yield 0x0161 + start, 0, jumo_float(0, 100)
     yield SPECIAL + 0x0C, 0, [1, 0, 0, 1, 1, 1, *jumo_float(-200, 1200, -200, 1200)]
+    yield REAL_TIME_CLOCK, 0, [1]
     yield 0x01EE + 2, 0, [1, 1]
     yield 0x0746 + 2, 0, [1] * 7
     yield CODES + 2, 0, [*from_text("9200", 4), 1, *from_text("0001", 4), 1]

@@ -19,7 +19,7 @@ def parse_clock(words: Sequence[int]) -> datetime:
         raise BlockError(BAD_DATA)
     hour, minute, second, day, month, year = (10 * tens + units for tens, units in digits)
     try:
-        return datetime(2000 + year, month, day, hour, minute, second)
+        return datetime(1970 + (year - 70) % 100, month, day, hour, minute, second)
     except ValueError:
         raise BlockError(BAD_DATA) from None
 

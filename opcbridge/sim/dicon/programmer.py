@@ -140,8 +140,8 @@ class Dicon1001(Dicon1000):
             raise BlockError(handshake.NO_SUCH_PROGRAM)
         if first >= len(self.programs[number, 0]):
             raise BlockError(handshake.NO_SUCH_SEGMENT)
-        if at != -1:
-            delay = seconds_until(self.now, at, weekday)
+        if self.stored(blocks.REAL_TIME_CLOCK) != [0]:
+            delay = 0 if at == -1 else seconds_until(self.now, at, weekday)
         self._count("start", allowed=not self._in_use(self.program.number))
         tracks = [Track(self.programs[key], first) for key in self._tracks_of(number)]
         if 0 < left < tracks[0].segment.seconds:
