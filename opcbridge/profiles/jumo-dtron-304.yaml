@@ -82,9 +82,9 @@ groups:
       HeatingOutput: {address: 0x4B, like: real, unit: "%", min: 0, max: 100, description: Heating output}
       CoolingOutput: {address: 0x4D, like: real, unit: "%", min: -100, max: 0, description: Cooling output}
       ControlDifference: {address: 0x4F, like: process, description: Control difference}
-      ControlDeviation: {address: 0x51, like: process, description: Control deviation}
-      HeatingOn: {address: 0x53, type: bool, description: The heating contact is closed}
-      CoolingOn: {address: 0x54, type: bool, description: The cooling contact is closed}
+      Deviation: {address: 0x51, like: process, description: Control deviation}
+      HeatingRelay: {address: 0x53, type: bool, description: The heating contact is closed}
+      CoolingRelay: {address: 0x54, type: bool, description: The cooling contact is closed}
       ActiveParameterSet: {address: 0x55, values: {0: Set 1, 1: Set 2}, description: Parameter set in use}
       ManualOutput: {address: 0x56, like: percent, access: rw, repeatable: true, description: Output in manual mode}
       # 5.2
@@ -184,16 +184,17 @@ groups:
       Held: {address: 0x1F, bit: 1, description: The program is paused}
       Idle: {address: 0x1F, bit: 2, description: No program is under way}
       Running: {address: 0x1F, bit: 5, description: "A program is under way, paused or not"}
-      EndSignal: {address: 0x1F, bit: 6, description: The program has reached its end}
+      UnderWay: {type: bool, hidden: true, value: Running or (Held and not Idle)}  # a pause may clear bit 5
+      Ended: {address: 0x1F, bit: 6, description: The program has reached its end}
       OutOfTolerance: {address: 0x1F, bit: 7, severity: 500, description: The process value is outside the tolerance band}
       Contact$n: {repeat: {n: 1..4}, address: 0x25, bit: $n - 1, description: Control contact $n is on}
       Segment: {address: 0x57, min: 1, max: 8, description: "Segment under way, counted from 1"}
       SegmentCount: {address: 0x58, min: 1, max: 8, description: Number of segments in the program}
       Setpoint: {address: 0x59, like: process, description: Setpoint that the program gives now}
-      Elapsed: {address: 0x5B, like: clock, description: Time that the program has run}
-      Remaining: {address: 0x5D, like: clock, description: Time left in the program}
-      SegmentElapsed: {address: 0x61, like: clock, description: Time that the segment has run}
-      SegmentRemaining: {address: 0x63, like: clock, description: Time left in the segment}
+      ElapsedTime: {address: 0x5B, like: clock, description: Time that the program has run}
+      RemainingTime: {address: 0x5D, like: clock, description: Time left in the program}
+      SegmentElapsedTime: {address: 0x61, like: clock, description: Time that the segment has run}
+      SegmentRemainingTime: {address: 0x63, like: clock, description: Time left in the segment}
       # 5.5
       Segments:
         address: 0x91
@@ -207,16 +208,16 @@ groups:
       Start:
         description: Start the program from its first segment
         steps:
-          - {check: not Running, message: the program is already running}
+          - {check: not UnderWay, message: the program is already running or held}
           - {write: {Command.Program: 0x0008}, confirm: Running, message: the program did not start}
       Stop:
         description: End the program
         steps:
-          - {write: {Command.Program: 0x0004}, confirm: not Running, message: the program did not stop}
+          - {write: {Command.Program: 0x0004}, confirm: not UnderWay, message: the program did not end}
       Hold:
         description: Pause the program
         steps:
-          - {check: Running, message: no program is running}
+          - {check: UnderWay, message: no program is running}
           - {if: not Held, write: {Command.Program: 0x0002}, confirm: Held, message: the program did not pause}
       Resume:
         description: Go on with a held program
@@ -226,15 +227,15 @@ groups:
       NextSegment:
         description: Skip to the next segment
         steps:
-          - {check: Running, message: no program is running}
+          - {check: UnderWay, message: no program is running}
           - let: {before: Segment}
-          - {write: {Command.Program: 0x0100}, confirm: Segment != before or not Running, message: the segment did not change}
+          - {write: {Command.Program: 0x0100}, confirm: Segment != before or not UnderWay, message: the segment did not change}
       AcceptTemporaryChange:
         description: Make a temporary change to the running program take effect
         steps: [{write: {Command.Program: 0x0200}}]
     events:
-      Started: {when: Running, message: The program started}
-      Ended: {when: not Running, message: The program ended}
+      Started: {when: UnderWay, message: The program started}
+      Ended: {when: not UnderWay, message: The program ended}
 
   - repeat: {n: 1..4}
     under: Alarm$n
@@ -253,18 +254,18 @@ groups:
   - repeat: {n: 1..2}  # 5.1
     objects:
       Input$n: Analog input $n
-      Maths$n: Maths formula $n
+      Math$n: Math formula $n
       Logic$n: Logic formula $n
       Timer$n: Timer $n, whose function is set on the controller
       Timer$(n + 2): A further timer reading, as the manual labels it
     variables:
       Input$n.Signal: {address: 0x28 + 2 * ($n - 1), like: real, unit: mV, poll: 10s, description: Signal at the terminals}
       Input$n.Value: {address: 0x35 + 2 * ($n - 1), like: real, description: Measured value of analog input $n}
-      Maths$n.Value: {address: 0x3D + 2 * ($n - 1), like: real, description: Result of maths formula $n}
+      Math$n.Value: {address: 0x3D + 2 * ($n - 1), like: real, description: Result of maths formula $n}
       Logic$n.Value: {address: 0x26, bit: 11 + $n, description: Result of logic formula $n}
       Timer$n.Signal: {address: 0x26, bit: 3 + $n, description: Output signal of timer $n}
-      Timer$n.Elapsed: {address: 0x67 + 2 * ($n - 1), like: clock, description: Time that timer $n has run}
-      Timer$(n + 2).Elapsed:
+      Timer$n.ElapsedTime: {address: 0x67 + 2 * ($n - 1), like: clock, description: Time that timer $n has run}
+      Timer$(n + 2).ElapsedTime:
         address: 0x6B + 2 * ($n - 1)
         like: clock
         description: Run time of timer $(n + 2) as printed. It may be the time left on timer $n
@@ -296,7 +297,7 @@ groups:
       ForceOutputs: {address: 0x27, bit: 15, access: rw, description: The binary outputs follow the forced states}
       # 5.6, which prints the maths and logic rows at 0x3004 to 0x3008, on top of parameter set 1
       ProcessValue: {address: 0x3202, like: process, access: w, description: Replaces the measured process value}
-      Maths$n: {repeat: {n: 1..2}, address: 0x3202 + 2 * $n, like: real, access: w, description: Replaces the result of maths formula $n}
+      Math$n: {repeat: {n: 1..2}, address: 0x3202 + 2 * $n, like: real, access: w, description: Replaces the result of maths formula $n}
       LogicWord: {address: 0x3208, like: command}
     methods:
       SetLogic:
@@ -311,7 +312,7 @@ groups:
         guarded: true
         steps: [{write: {LogicWord: 0}}]
     groups:
-      - repeat: [{name: ProcessValue, at: 0x3202}, {name: Maths1, at: 0x3204}, {name: Maths2, at: 0x3206}]
+      - repeat: [{name: ProcessValue, at: 0x3202}, {name: Math1, at: 0x3204}, {name: Math2, at: 0x3206}]
         variables:
           Command.$name: {address: $at, like: release}
         methods:

@@ -11,7 +11,7 @@ from opcbridge.roles import Role
 # Each row is: address, type, access, path. A bit's row has `.bit` after its address.
 DTRON = """
 0x1F.1 bool r Program.Held; 0x1F.2 bool r Program.Idle; 0x1F.5 bool r Program.Running
-0x1F.6 bool r Program.EndSignal; 0x1F.7 bool r Program.OutOfTolerance
+0x1F.6 bool r Program.Ended; 0x1F.7 bool r Program.OutOfTolerance
 0x20.12 bool r Loop1.Manual; 0x20.15 bool r Loop1.Autotuning
 0x21.0 bool r BinaryOutputs.Output1; 0x21.9 bool r BinaryOutputs.Output10
 0x23.3 bool r BinaryInputs.Input4; 0x23.4 bool r BinaryInputs.Input6
@@ -23,17 +23,19 @@ DTRON = """
 0x27.9 bool rw Overrides.Output10; 0x27.15 bool rw Overrides.ForceOutputs
 0x28 float32 r Input1.Signal; 0x2A float32 r Input2.Signal; 0x30 float32 r Device.InternalPt100
 0x34 uint16 r Device.SamplingRate; 0x35 float32 r Input1.Value; 0x37 float32 r Input2.Value
-0x3D float32 r Maths1.Value; 0x3F float32 r Maths2.Value; 0x41 float32 r Loop1.Ramp.Target
+0x3D float32 r Math1.Value; 0x3F float32 r Math2.Value; 0x41 float32 r Loop1.Ramp.Target
 0x43 float32 r Loop1.ProcessValue; 0x45 float32 r Loop1.UnfilteredValue
 0x47 float32 rw Loop1.ActiveSetpoint; 0x49 float32 r Loop1.Output
 0x4B float32 r Loop1.HeatingOutput; 0x4D float32 r Loop1.CoolingOutput
-0x4F float32 r Loop1.ControlDifference; 0x51 float32 r Loop1.ControlDeviation
-0x53 bool r Loop1.HeatingOn; 0x54 bool r Loop1.CoolingOn; 0x55 uint16 r Loop1.ActiveParameterSet
+0x4F float32 r Loop1.ControlDifference; 0x51 float32 r Loop1.Deviation
+0x53 bool r Loop1.HeatingRelay; 0x54 bool r Loop1.CoolingRelay
+0x55 uint16 r Loop1.ActiveParameterSet
 0x56 int16 rw Loop1.ManualOutput; 0x57 uint16 r Program.Segment; 0x58 uint16 r Program.SegmentCount
-0x59 float32 r Program.Setpoint; 0x5B int32 r Program.Elapsed; 0x5D int32 r Program.Remaining
-0x61 int32 r Program.SegmentElapsed; 0x63 int32 r Program.SegmentRemaining
-0x67 int32 r Timer1.Elapsed; 0x69 int32 r Timer2.Elapsed
-0x6B int32 r Timer3.Elapsed; 0x6D int32 r Timer4.Elapsed
+0x59 float32 r Program.Setpoint; 0x5B int32 r Program.ElapsedTime
+0x5D int32 r Program.RemainingTime
+0x61 int32 r Program.SegmentElapsedTime; 0x63 int32 r Program.SegmentRemainingTime
+0x67 int32 r Timer1.ElapsedTime; 0x69 int32 r Timer2.ElapsedTime
+0x6B int32 r Timer3.ElapsedTime; 0x6D int32 r Timer4.ElapsedTime
 0x73 uint16 rw Loop1.SetpointSelection; 0x74 uint16 rw Loop1.ParameterSetSelection
 0x77 float32 rw Alarm1.Threshold; 0x7F float32 rw Alarm2.Hysteresis; 0x87 int16 rw Alarm3.OnDelay
 0x89 float32 rw Alarm4.Threshold; 0x8E int16 rw Alarm4.OffDelay; 0x8F float32 rw Loop1.Ramp.Slope
@@ -48,8 +50,8 @@ DTRON = """
 0x3026 int16 rw Loop1.Parameters2.OutputMax; 0x3027 int16 rw Loop1.Parameters2.OutputMin
 0x3100 float32 rw Loop1.Setpoint; 0x3102 float32 rw Loop1.Setpoint2
 0x3106 float32 rw Loop1.Setpoint4; 0x3200 float32 w Loop1.RemoteSetpoint
-0x3202 float32 w Overrides.ProcessValue; 0x3204 float32 w Overrides.Maths1
-0x3206 float32 w Overrides.Maths2; 0x4000.8 uint8 r Device.Slot1; 0x4000.0 uint8 r Device.Slot2
+0x3202 float32 w Overrides.ProcessValue; 0x3204 float32 w Overrides.Math1
+0x3206 float32 w Overrides.Math2; 0x4000.8 uint8 r Device.Slot1; 0x4000.0 uint8 r Device.Slot2
 0x4001.8 uint8 r Device.Slot3; 0x4009.0 uint16 r Device.Format
 """
 # Bit 8 is where a register's high byte starts, which is the even one of the manual's BYTE column.

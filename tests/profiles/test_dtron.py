@@ -37,7 +37,7 @@ async def test_the_manuals_examples(tmp_path):
         assert [await made.read(f"Loop1.Setpoint{n}") for n in ("", 2, 3)] == [25, 10, 3000]
         assert await made.write("Loop1.Parameters2.ProportionalBand1", 20) is Status.GOOD
         assert await made.write("Alarm1.Threshold", 275) is Status.GOOD
-        assert await made.read("Program.Elapsed") == 66051
+        assert await made.read("Program.ElapsedTime") == 66051
 
 
 async def test_a_program_is_started_held_resumed_skipped_and_stopped(dtron, oven):
@@ -61,6 +61,14 @@ async def test_a_command_that_does_not_suit_the_state_is_not_sent(dtron):
     for method in "Resume", "Start":
         assert await failure(dtron.call(f"Program.{method}")) is Status.INVALID_STATE
     assert dtron.writes() == ["06 00 6F 00 08"]
+
+
+async def test_a_pause_that_clears_the_automatic_bit_is_neither_idle_nor_ended(tmp_path):
+    stop_is_ignored = "06 00 6F 00 04 > 06 00 6F 00 04"
+    async with transcript(tmp_path, NAME, stop_is_ignored, {0x1F: 0x0002}) as made:
+        assert await failure(made.call("Program.Start")) is Status.INVALID_STATE
+        await made.call("Program.Hold")
+        assert await failure(made.call("Program.Stop")) is Status.DEVICE_FAILURE
 
 
 async def test_a_lost_reply_skips_one_segment_only(tmp_path, oven):
@@ -113,8 +121,8 @@ async def test_the_remote_setpoint_spares_the_eeprom_and_is_released(dtron, oven
 
 async def test_overrides_act_are_released_and_spare_the_pid_parameters(dtron, oven):
     parameters = oven.peek(0x3000, 20)
-    shown_at = {"ProcessValue": "Loop1.ProcessValue", "Maths1": "Maths1.Value"}
-    for name, shown in (shown_at | {"Maths2": "Maths2.Value"}).items():
+    shown_at = {"ProcessValue": "Loop1.ProcessValue", "Math1": "Math1.Value"}
+    for name, shown in (shown_at | {"Math2": "Math2.Value"}).items():
         own = await dtron.read(shown)
         assert await dtron.write(f"Overrides.{name}", 77.5) is Status.GOOD
         assert await dtron.read(shown) == 77.5
@@ -149,6 +157,14 @@ async def test_bad_programs_and_setpoints_send_nothing(dtron):
     ]:
         assert await dtron.write(path, value) is Status.OUT_OF_RANGE
     assert dtron.writes() == []
+
+
+async def test_without_plant_limits_setpoints_have_four_digits(tmp_path, oven):
+    async with rig(tmp_path, NAME, oven) as made:
+        for value in -2000, 10000:
+            assert await made.write("Program.Segments", [segment(value)]) is Status.OUT_OF_RANGE
+            assert await made.write("Loop1.RemoteSetpoint", value) is Status.OUT_OF_RANGE
+        assert made.writes() == []
 
 
 async def test_a_broken_sensor_spoils_the_process_value_alone(dtron, oven):
