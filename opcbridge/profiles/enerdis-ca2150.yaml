@@ -105,7 +105,7 @@ groups:
       TemperatureResolution: {byte: 5, values: {0: 1 degree, 1: 0.1 degree}, description: Resolution of a temperature input}
       Thermocouple: {byte: 6, values: {0: J, 1: K, 2: T}, description: Type of thermocouple}
       Offset: {byte: 128, type: digits, length: 3, minus: 11, min: -99, max: 99, description: "Offset as its digits, with no decimal point"}
-      DecimalPoint: {byte: 142, min: 0, max: 4, description: Decimal places of the input signal}
+      DecimalPoint: {byte: 142, min: 0, max: 4, invalid: raw > 4, description: Decimal places of the input signal}
       Filter: {byte: 144, min: 0, max: 9, description: Order of filter P. 0 is off}
 
   - under: Linearisation
@@ -126,9 +126,10 @@ groups:
             byte: 7 + 6 * ($n - 1)
             like: signed_digits
             length: 6
-            min: -199999
-            max: 999999
-            description: Input signal as its six digits, with no decimal point
+            scale: 10 ** -(Input.DecimalPoint + 1)  # the keypad's five digits, and one for finer resolution
+            raw_min: -199999
+            raw_max: 999999
+            description: Input signal at this point, in V, mA or mV
           Value: {byte: 73 + 5 * ($n - 1), like: shown_digits, description: Value displayed at that input}
 
   - under: AnalogOutput

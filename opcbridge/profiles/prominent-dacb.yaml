@@ -95,7 +95,7 @@ groups:
             type: int16
             scale: 0.1
             unit: degC
-            invalid: Errors.TemperatureLow or Errors.TemperatureHigh
+            invalid: Errors.TemperatureLow or Errors.TemperatureHigh or (raw == 0 and not Status.Active)
             description: Temperature of the sample
           ActiveSetpoint: {address: 4, type: float32, unit: $unit, description: Setpoint that the channel works to now}
           Disturbance: {address: 6, unit: "%", description: External disturbance value}
@@ -234,7 +234,7 @@ groups:
   - under: Maths
     description: The maths channel
     variables:
-      Value: {address: 0x7D, type: float32, unit: $maths_unit, description: Computed value}
+      Value: {address: 0x7D, type: float32, unit: $maths_unit, invalid: raw == 0 and not Status.Active, description: Computed value}
       ErrorWord: {address: 0x81, description: Error bits. The manual keeps them for later use}
       UnconfirmedWord: {address: 0x82, description: Unacknowledged error bits. The manual keeps them for later use}
 

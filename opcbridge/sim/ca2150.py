@@ -34,7 +34,7 @@ class Ca2150(Instrument):
         self.peak = self.valley = load
         self.words = dict.fromkeys([*range(116), *range(140, 156)], 0)
         self.set_bytes(0, [1])
-        self.set_bytes(13, [0, 1, 5, 0, 0, 0])
+        self.set_bytes(13, [1, 5, 0, 0, 0, 0])
         self.set_bytes(_DECIMAL_POINT, [1, 3, 1, 0, 1])
         self.set_bytes(227, [3, 0, 1, 2, 0])
         for byte, counts in zip(_THRESHOLDS, (1500, 1600, 1700, 1800), strict=True):

@@ -70,7 +70,7 @@ async def test_a_lost_reply_never_repeats_a_command(tmp_path, meter):
         ("Alarm1.Threshold", -96.8, 157, [11, 0, 9, 6, 8]),
         ("Alarm2.Threshold", -1234.5, 162, [10, 2, 3, 4, 5]),
         ("Alarm4.DelayOrHysteresis", 54321, 192, [5, 4, 3, 2, 1]),
-        ("Linearisation.Point11.Input", -123456, 67, [10, 2, 3, 4, 5, 6]),
+        ("Linearisation.Point11.Input", -1234.56, 67, [10, 2, 3, 4, 5, 6]),
         ("Linearisation.Point3.Value", 1999.9, 83, [1, 9, 9, 9, 9]),
         ("Input.Offset", -42, 128, [11, 4, 2]),
         ("AnalogOutput.Low", 12.3, 136, [0, 0, 1, 2, 3]),
@@ -93,6 +93,14 @@ async def test_values_and_limits_follow_the_decimal_point(scale, meter):
     assert await scale.write("Alarm1.Threshold", 200) is Status.OUT_OF_RANGE
     assert await scale.read("Alarm1.Threshold") == 20
     assert await scale.read("Meter.Value") == await scale.read("Meter.LongValue") == 99.2
+
+
+async def test_an_input_has_one_more_decimal_than_the_keypad_shows(scale, meter):
+    meter.set_bytes(13, [1, 2, 3, 4, 5, 6])
+    for decimals, value in (0, 12345.6), (3, 12.3456), (4, 1.23456):
+        meter.set_bytes(142, [decimals])
+        assert await scale.read("Linearisation.Point2.Input") == pytest.approx(value)
+    assert await scale.write("Linearisation.Point2.Input", 10) is Status.OUT_OF_RANGE
 
 
 async def test_a_relay_shows_as_its_alarm(scale, meter):

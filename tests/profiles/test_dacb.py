@@ -112,7 +112,13 @@ async def test_a_sensor_error_spoils_that_channels_value_alone(dacb, pool):
 
 async def test_a_channel_that_is_not_fitted_shows_no_good_zero(tmp_path):
     async with rig(tmp_path, NAME, Dacb(StillClock(), baudrate=115200, channels=2)) as made:
-        assert await not_good(made) == {"Loop3.ProcessValue": Status.SENSOR_FAILURE}
+        missing = "Loop3.ProcessValue", "Loop3.Temperature"
+        assert await not_good(made) == dict.fromkeys(missing, Status.SENSOR_FAILURE)
+
+
+async def test_an_inactive_maths_channel_shows_no_good_zero(tmp_path):
+    async with transcript(tmp_path, NAME, "03 00 C5 00 02 > 03 04 AA BB CC DD") as made:
+        assert (await made.fresh("Maths.Value")).status is Status.SENSOR_FAILURE
 
 
 def test_read_size_follows_the_baud_rate():
