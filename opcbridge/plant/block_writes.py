@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from opcbridge.plant.channel import refuse_if_late
 from opcbridge.plant.edits import Edit, Editor, is_verified
 from opcbridge.plant.handshake import BlockError, Handshakes, Selection, selection_for
 from opcbridge.plant.image import Image, write_spans
@@ -33,10 +34,11 @@ class BlockWrites:
         self._profile, self._handshakes, self._reader = profile, handshakes, reader
         self._unread = unread
 
-    async def commit_bare(self, block: Block, ticket: Ticket) -> None:
+    async def commit_bare(self, block: Block, ticket: Ticket, deadline: float | None) -> None:
         """A block with no payload: committing it is the command."""
         async with self._handshakes.own(block, ticket):
             await self._handshakes.settle(block, ticket)
+            refuse_if_late(deadline)
             epoch = await self._handshakes.marker.arm(ticket)
             if lost := await self._handshakes.commit(block, epoch, ticket):
                 raise lost  # the status word may still say "done" from the time before
@@ -54,8 +56,10 @@ class BlockWrites:
         scope: Mapping[str, Any],
         ticket: Ticket,
         spending: Spending,
+        deadline: float | None,
     ) -> None:
         async with self._handshakes.own(block, ticket):
+            refuse_if_late(deadline)
             selection = selection_for(block, scope)
             bystanders = await self._bystanders(block, selection, ticket)
             fetched, epoch = await self._fetch(block, selection, ticket)

@@ -16,12 +16,12 @@ ATTEMPTS = 3
 BUSY_PATIENCE = 3.0
 _BUSY_PAUSE = 0.05
 
-_ACKNOWLEDGED, _BUSY = 5, 6
+_FAULT, _ACKNOWLEDGED, _BUSY = 4, 5, 6
 _REFUSALS = {
     1: (Status.NOT_SUPPORTED, "it does not have this function"),
     2: (Status.NOT_SUPPORTED, "it does not have this address"),
     3: (Status.INVALID_STATE, "it does not take this value now"),
-    4: (Status.DEVICE_FAILURE, "it reports a fault"),
+    _FAULT: (Status.DEVICE_FAILURE, "it reports a fault"),
     _BUSY: (Status.INVALID_STATE, "it stays busy"),
 }
 
@@ -146,7 +146,9 @@ class Channel:
                 if error.code == _ACKNOWLEDGED:
                     raise unknown_outcome("the instrument is still working on it") from None
                 if error.code != _BUSY or time.monotonic() > give_up:
-                    raise lost or Refusal(error.code, self.modbus) from None
+                    refusal = Refusal(error.code, self.modbus)
+                    refusal.changed = error.code == _FAULT  # it failed while it was at it
+                    raise lost or refusal from None
                 await asyncio.sleep(_BUSY_PAUSE)
             except Expired:
                 raise lost or expired() from None
@@ -185,6 +187,11 @@ class Channel:
 
 def expired() -> OperationError:
     return OperationError(Status.EXPIRED, "it waited too long for its turn and was dropped, unsent")
+
+
+def refuse_if_late(deadline: float | None) -> None:
+    if deadline is not None and time.monotonic() > deadline:
+        raise expired()
 
 
 def stopping() -> OperationError:

@@ -6,8 +6,8 @@ from datetime import tzinfo
 from typing import Any
 
 from opcbridge.plant.image import Image
-from opcbridge.plant.limits import Limits, refusing
-from opcbridge.plant.points import Points
+from opcbridge.plant.limits import Limits, limit_registers, refusing
+from opcbridge.plant.points import Points, Stamp
 from opcbridge.plant.status import OperationError, Status
 from opcbridge.profile.codecs import Array, CodecError
 from opcbridge.profile.conversion import InvalidValue, decode, encode, same_value
@@ -19,6 +19,13 @@ def needs_old_words(variable: Variable) -> bool:
     assert variable.codec
     shares = variable.codec.mask() != b"\xff" * (2 * variable.words)
     return variable.readable and (variable.stored or shares)
+
+
+class Difference(OperationError):
+    """The value was read back, so what the instrument holds is known."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(Status.DEVICE_FAILURE, message, changed=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +45,20 @@ class Editor:
         self.changes, self._known, self._limits, self._zone = changes, known, limits, zone
 
     def apply(self, image: Image) -> list[Edit]:
-        return [self._apply(variable, value, image) for variable, value in self.changes.items()]
+        """Values that are written together scale and limit one another as they will be."""
+        rank = {path: index for index, path in enumerate(self._known)}  # sources first
+        order = sorted(self.changes, key=lambda each: rank.get(each.path, len(rank)))
+        edits = [self._apply(variable, self.changes[variable], image) for variable in order]
+        for edit in edits:
+            variable, value = edit.variable, self.changes[edit.variable]
+            with refusing(variable.path):
+                self._limits.check_registers(variable.shape, value, self._known)
+                if isinstance(value, float) or variable.scale or variable.offset:
+                    # Rounding to the register's step must not cross a limit.
+                    rounded = edit.expected[: len(value)] if variable.shape.count else edit.expected
+                    self._limits.check(variable.shape, rounded)
+                    self._limits.check_registers(variable.shape, rounded, self._known)
+        return edits
 
     def _apply(self, variable: Variable, value: Any, image: Image) -> Edit:
         words = variable.words
@@ -47,14 +67,19 @@ class Editor:
         old = image.known_part(variable) if variable.readable else b""
         data = bytearray(image.take(variable.address, variable.address + words))
         with refusing(variable.path):
-            self._limits.check_registers(variable.shape, value, self._known)
+            if variable.path in limit_registers(variable.shape):  # a limit on the size of a step
+                self._limits.check_registers(variable.shape, value, self._known)
             encode(variable, value, data, self._known.value_of, self._zone)
             expected = self._value(variable, bytes(data), self._known)
-            if isinstance(value, float):  # rounding to the register's step must not cross a limit
-                self._limits.check(variable.shape, expected)
         image.put(variable.address, bytes(data))
         held = bool(old) and self._value(variable, old, self._known) == expected
+        if variable.path in self._known and len(self.changes) > 1:
+            self._assume(variable, bytes(data))
         return Edit(variable, words, expected, not held)
+
+    def _assume(self, variable: Variable, raw: bytes) -> None:
+        raws = {path: each.raw for path, each in self._known.items() if each.raw or each.inputs}
+        self._known.accept(raws | {variable.path: raw}, Stamp.now())
 
     def _value(self, variable: Variable, raw: bytes, sources: Points) -> Any:
         try:
@@ -71,8 +96,7 @@ class Editor:
             found = self._value(edit.variable, raw, sources or self._known) if raw else None
             if not same_value(found, edit.expected):
                 shown = "other values" if isinstance(found, list) else repr(found)
-                message = f"{edit.variable.path} reads back as {shown}"
-                return OperationError(Status.DEVICE_FAILURE, message, changed=True)
+                return Difference(f"{edit.variable.path} reads back as {shown}")
         return None
 
 

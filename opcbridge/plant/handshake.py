@@ -16,6 +16,7 @@ from opcbridge.plant.scheduler import Ticket
 from opcbridge.plant.status import OperationError, Status
 from opcbridge.profile.codecs import Array, CodecError
 from opcbridge.profile.conversion import InvalidValue, decode
+from opcbridge.profile.expression import ExpressionError
 from opcbridge.profile.model import Block, Profile, Variable
 
 Selection = Mapping[int, int]  # what to write to each selector
@@ -93,7 +94,12 @@ class Handshakes:
         epoch = await self.marker.arm(ticket)
         await self._select(selection, ticket)
         word = self._profile.handshake.fetch.to_bytes(2)
-        await self._channel.set_buffer(self._status_address(block), word, ticket)
+        self._unfinished.add(block.address)  # first: a reader may be cancelled at any await
+        try:
+            await self._channel.set_buffer(self._status_address(block), word, ticket)
+        except OperationError:
+            self._unfinished.discard(block.address)
+            raise
         image = Image()
         try:
             await self.finish(block, epoch, ticket)
@@ -109,7 +115,7 @@ class Handshakes:
         return image, epoch
 
     async def settle(self, block: Block, ticket: Ticket) -> None:
-        """A commit that was left unfinished would store whatever is put in the buffer next."""
+        """An unfinished commit would store what is put in the buffer next; a fetch, erase it."""
         if block.address in self._unfinished:
             try:
                 await self._wait(block, await self.marker.arm(ticket), ticket)
@@ -205,7 +211,7 @@ class Handshakes:
 
         try:
             count = int(variable.used.evaluate(lookup))
-        except (InvalidValue, CodecError):
+        except (InvalidValue, CodecError, ExpressionError):
             count = -1
         if not 0 <= count <= variable.codec.count:
             message = f"the instrument gives an impossible length for {variable.path}"

@@ -123,14 +123,17 @@ class Jobs:
         try:
             await self._reader.poll(job.variables, ticket, job.memory)
         except OperationError as error:
-            job.failures += 1
-            job.retry_at = time.monotonic() + min(0.25 * 2 ** min(job.failures, 10), _LONGEST_RETRY)
-            bad = Status.DEVICE_FAILURE if isinstance(error, Refusal) else Status.NO_COMMUNICATION
-            status = Status.UNCERTAIN if job.failures < MISSES_TO_BAD else bad
-            self._points.degrade(job.paths, status, error.message)
+            self.note_miss(job, error)
             return error
         job.read_from, job.failures, job.retry_at = began, 0, 0.0
         return None
+
+    def note_miss(self, job: Job, error: OperationError) -> None:
+        job.failures += 1
+        job.retry_at = time.monotonic() + min(0.25 * 2 ** min(job.failures, 10), _LONGEST_RETRY)
+        bad = Status.DEVICE_FAILURE if isinstance(error, Refusal) else Status.NO_COMMUNICATION
+        status = Status.UNCERTAIN if job.failures < MISSES_TO_BAD else bad
+        self._points.degrade(job.paths, status, error.message)
 
     async def run_unless_fresh(self, job: Job, ticket: Ticket, since: float) -> None:
         """Several clients that wait for one job share one read."""

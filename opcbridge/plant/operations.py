@@ -104,6 +104,7 @@ class Operations:
 
     async def _require_online(self, errand: Errand) -> None:
         await self.poller.first_contact(errand.ticket)
+        await self.poller.check_after_silence(errand.ticket)
         if obstacle := self.poller.condition.obstacle():
             raise obstacle
 

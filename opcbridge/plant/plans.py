@@ -65,6 +65,12 @@ class Plans:
             self._replan()
         return known
 
+    def doubt_missing(self, variables: Iterable[Variable]) -> None:
+        """Lets just these be tried again."""
+        for variable in filter(self.is_missing, variables):
+            self.missing -= {(variable.table, span) for span in self._atoms(variable)}
+            self._replan()
+
     def _replan(self) -> None:
         self._rules.clear()
         self._cache.clear()

@@ -40,12 +40,16 @@ class Poller:
     period: float = 0.0  # achieved
     misses: int = 0
     polling: bool = False
+    _misses_when_checked: int = 0
 
     def __post_init__(self) -> None:
         jobs = self.jobs.live or self.jobs.settings
-        sources = [
-            c.source for j in jobs for b in self.plans.bundles(j.variables) for c in b.carriers
+        # Where every variable is hidden nothing is polled, yet the instrument must be found.
+        variables = self.config.profile.variables.values()
+        groups = [job.variables for job in jobs] or [
+            tuple(each for each in variables if each.readable and not each.secret)
         ]
+        sources = [c.source for g in groups for b in self.plans.bundles(g) for c in b.carriers]
         self.safe_reads = [source for source in sources if isinstance(source, Read)]
         handshake = self.config.profile.handshake
         if handshake and not self.safe_reads:
@@ -64,11 +68,26 @@ class Poller:
         elif self.condition.state is State.STARTING:
             await self._identify(ticket)
 
+    async def check_after_silence(self, ticket: Ticket) -> None:
+        """Even one missed reply is time enough to plug in another instrument."""
+        missed = self.channel.counters.misses != self._misses_when_checked
+        if missed and self.condition.state is State.ONLINE:
+            await self._is_the_right_one(ticket)
+
     async def _identify(self, ticket: Ticket) -> None:
         """Brings the device online if it is the right instrument. Raises if it is silent."""
+        if self.config.profile.identity.check:
+            self.plans.forget()
+        right = await self._is_the_right_one(ticket)
+        if right and self.condition.state is not State.ONLINE and self.channel.bus.opened.is_set():
+            self.plans.forget()
+            self.misses = 0
+            self.condition.enter(State.ONLINE)
+            self.jobs.forget_settings()
+
+    async def _is_the_right_one(self, ticket: Ticket) -> bool:
         identity = self.config.profile.identity
         if identity.check:
-            self.plans.forget()
             sample = await self.reader.sample(identity.check.names, ticket)
             if not sample.evaluate(identity.check)[0]:
                 found = ", ".join(
@@ -76,13 +95,10 @@ class Poller:
                 )
                 cause = identity.message or f"`{identity.check.text}` does not hold"
                 reason = f"this is not a {self.config.profile.name}: {cause} ({found})"
-                return self.condition.enter(State.WRONG_INSTRUMENT, reason)
-        if self.condition.state is not State.ONLINE and self.channel.bus.opened.is_set():
-            self.plans.forget()
-            self.misses = 0
-            self.condition.enter(State.ONLINE)
-            self.jobs.forget_settings()
-        return None
+                self.condition.enter(State.WRONG_INSTRUMENT, reason)
+                return False
+        self._misses_when_checked = self.channel.counters.misses
+        return True
 
     async def look_once(self) -> None:
         """For a device that is not polled. Raises if it is silent."""
@@ -154,7 +170,11 @@ class Poller:
     async def _cycle(self, live: list[Job], ticket: Ticket) -> None:
         answered_at = self.channel.answered_at
         error = None
-        for index, job in enumerate(live):
+        if self.channel.counters.misses != self._misses_when_checked:
+            error = await self._check_before_polling(ticket)
+            if self.condition.state is not State.ONLINE:
+                return
+        for index, job in enumerate(() if error else live):
             failure = await self.jobs.run(job, ticket)
             error = failure or error
             if failure and not isinstance(failure, Refusal):
@@ -163,8 +183,9 @@ class Poller:
                     self.points.degrade(skipped.paths, Status.UNCERTAIN)
                 live[:] = live[index + 1 :] + live[: index + 1]
                 break
-        if error is None:
-            error = await self._housekeeping(ticket, heard=self.channel.answered_at != answered_at)
+        heard = self.channel.answered_at != answered_at
+        if error is None or heard:
+            error = await self._housekeeping(ticket, heard) or error
         if error is None:
             self.misses = 0
             return
@@ -172,6 +193,15 @@ class Poller:
         self.misses = self.misses + 1 if self.channel.answered_at == answered_at else 0
         if self.misses >= MISSES_TO_BAD:
             self.condition.enter(State.OFFLINE, error.message)
+
+    async def _check_before_polling(self, ticket: Ticket) -> OperationError | None:
+        try:
+            await self.check_after_silence(ticket)
+        except OperationError as error:
+            for job in self.jobs.live:
+                self.jobs.note_miss(job, error)
+            return error
+        return None
 
     async def _housekeeping(self, ticket: Ticket, heard: bool) -> OperationError | None:
         try:

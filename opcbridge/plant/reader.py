@@ -63,6 +63,10 @@ class Reader:
         await self._run(variables, ticket, scope, take)
         return sample
 
+    def doubt_missing(self, paths: Iterable[str]) -> None:
+        """A limit register that was refused once must not stay without effect."""
+        self._plans.doubt_missing(self._profile.variables[path] for path in paths)
+
     def publish(self, readings: Mapping[str, Raw], stamp: Stamp) -> None:
         if self._trusted():
             self._points.accept(readings, stamp)
@@ -74,6 +78,8 @@ class Reader:
             shared, last = memory.stamps.get(bundle) or (Stamp(), [])
             if shared.intact and replies == last:
                 shared.unix, shared.monotonic = stamp.unix, stamp.monotonic
+                return
+            if stamp.monotonic < shared.monotonic:  # overtaken by the read that follows a call
                 return
             if bundle not in memory.stamps:
                 current = self._plans.bundles(variables)
@@ -111,7 +117,7 @@ class Reader:
             stamp = stamp or Stamp.now()
             if not bundle.guards:
                 return [reply for _, reply in seen], stamp
-            if _held_still(bundle, seen):
+            if _held_still(bundle, seen, self._points, stamp):
                 replies = dict(seen[: len(seen) - len(bundle.guards)])
                 return [replies[carrier] for carrier in bundle.carriers], stamp
         return [_UNSTEADY] * len(bundle.carriers), Stamp.now()
@@ -130,7 +136,7 @@ class Reader:
             return data if source.function > 2 else bytes(b for bit in data for b in (0, bit))
         except OperationError as error:
             busy = isinstance(error, Refusal) and error.is_busy
-            if busy or error.status is Status.NO_COMMUNICATION:
+            if busy or error.status in (Status.NO_COMMUNICATION, Status.SHUTDOWN):
                 raise
             if isinstance(error, Refusal) and isinstance(source, Read):
                 return OperationError(Status.DEVICE_FAILURE, error.message)
@@ -193,11 +199,16 @@ def _raw(variable: Variable, carrier: Carrier, reply: Any) -> Raw | None:
     return reply.known_part(variable) if isinstance(reply, Image) else error
 
 
-def _held_still(bundle: Bundle, seen: list[tuple[Carrier, Any]]) -> bool:
+def _held_still(
+    bundle: Bundle, seen: list[tuple[Carrier, Any]], points: Points, since: Stamp
+) -> bool:
     for variable in bundle.watched:
         assert variable.codec
         mask = variable.codec.mask()
         raws = [_raw(variable, each, reply) for each, reply in seen if variable in each.variables]
+        point = points[variable.path]
+        if point.raw and point.stamp.monotonic > since.monotonic:  # someone else read it meanwhile
+            raws.append(point.raw)
         own_bits = {
             bytes(map(int.__and__, raw, mask)) if isinstance(raw, bytes) else None for raw in raws
         }

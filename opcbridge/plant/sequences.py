@@ -44,6 +44,7 @@ class Sequence:
     async def _check_arguments(self) -> None:
         shapes = self._method.arguments
         names = {name for shape in shapes.values() for name in limit_registers(shape)}
+        self._writer.reader.doubt_missing(names)
         known = await self._writer.reader.sample(names, self._errand.ticket)
         for index, (name, shape) in enumerate(shapes.items()):
             with refusing(name, index):
@@ -60,6 +61,7 @@ class Sequence:
         elif step.action == "wait":
             if not await self._comes_true(step):
                 raise OperationError(Status.DEVICE_FAILURE, _complaint(step))
+            self._errand.deadline = None  # the method's own wait is no wait for a turn
         elif step.condition and not await self._value(step.condition):
             status = Status.OUT_OF_RANGE if step.out_of_range else Status.INVALID_STATE
             raise OperationError(status, _complaint(step))
@@ -70,7 +72,7 @@ class Sequence:
         epoch = await marker.arm(ticket)
         try:
             if step.block:
-                await self._writer.blocks.commit_bare(step.block, ticket)
+                await self._writer.blocks.commit_bare(step.block, ticket, self._errand.deadline)
             else:
                 await self._write(step)
         except OperationError as error:

@@ -6,14 +6,14 @@ from typing import Any
 
 from opcbridge.plant.block_writes import BlockWrites
 from opcbridge.plant.config import DeviceConfig
-from opcbridge.plant.edits import Editor, needs_old_words
+from opcbridge.plant.edits import Difference, Editor, needs_old_words
 from opcbridge.plant.jobs import Jobs
 from opcbridge.plant.limits import Limits, limit_registers
 from opcbridge.plant.marker import Marker
 from opcbridge.plant.plain_writes import PlainWrites, Spending
 from opcbridge.plant.reader import Reader
 from opcbridge.plant.scheduler import Ticket
-from opcbridge.plant.status import OperationError, Status
+from opcbridge.plant.status import OperationError
 from opcbridge.plant.wear import Wear
 from opcbridge.profile.model import Variable
 from opcbridge.profile.patterns import matching
@@ -42,17 +42,20 @@ class Writer:
 
     async def store(self, changes: Mapping[Variable, Any], errand: Errand) -> None:
         """Values that have passed `Limits.check`, all of one block or all of one table."""
+        self.reader.doubt_missing(name for each in changes for name in limit_registers(each.shape))
         known = await self.reader.sample(self._needed(changes), errand.ticket, errand.scope)
         editor = Editor(changes, known, self.limits, self.config.zone)
         spending = self._spending(changes, errand)
         try:
             if block := next(iter(changes)).block:
-                await self.blocks.store(block, editor, errand.scope, errand.ticket, spending)
+                await self.blocks.store(
+                    block, editor, errand.scope, errand.ticket, spending, errand.deadline
+                )
             else:
                 await self.plain.store(editor, known, errand.ticket, spending, errand.deadline)
         except OperationError as error:
             if error.changed:
-                self._outdate(changes, doubtful=error.status is Status.TIMEOUT)
+                self._outdate(changes, doubtful=not isinstance(error, Difference))
             raise
         self._outdate(changes, doubtful=False)
 

@@ -106,8 +106,8 @@ class MethodBuilder:
                     "write", f"{target.path} is read-only", "give it `access: rw` or w"
                 )
             self._check_selectors(step, "write", target)
-        if len({target.block and target.block.name for target in targets}) != 1:
-            cause = "one step writes either plain variables or those of one block"
+        if len({(target.table, target.block and target.block.name) for target in targets}) != 1:
+            cause = "one step writes either plain variables of one table, or those of one block"
             raise step.error("write", cause, "split the step")
 
     def _check_selectors(self, step: Entry, key: str, variable: Variable) -> None:

@@ -59,6 +59,10 @@ class VariableBuilder:
                 raise entry.error("", f"depends on {source.path}, which is not read")
             if source.block and source.block.needs_arguments and source.block != variable.block:
                 raise entry.error("", f"depends on {source.path}, which only a method can read")
+        for counter in map(known.__getitem__, variable.used.names if variable.used else ()):
+            if counter.block is not variable.block or counter.used or counter.sources:
+                cause = f"{counter.path} is not in the same block, or is not a plain value"
+                raise entry.error("used", cause, "use a count that is fetched with the array")
         if not variable.computed:
             return variable
         if not sources:
