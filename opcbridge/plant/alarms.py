@@ -39,7 +39,8 @@ class Alarms:
         name, earlier = device.name, self._alarms.get(device.name, {})
         alarms = self._alarms[name] = {}
         for path, definition in alarms_of(device.profile).items():
-            alarms[path] = earlier.pop(path, None) or AlarmState(name, definition, self._announce)
+            kept = earlier.pop(path, None)
+            alarms[path] = kept or AlarmState(name, definition, self._announce)
             alarms[path].redefine(definition)
         for alarm in earlier.values():
             alarm.withdraw()
