@@ -20,7 +20,7 @@ NODE_OPCUA = interop/opcua/node_modules/.installed
 
 interop: interop-programs $(INSTALLED) $(NODE_OPCUA)
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[interop]'
-	$(BIN)/pytest -q interop --ignore interop/opcua
+	$(BIN)/pytest -q -n 2 --dist loadfile interop --ignore interop/opcua
 	OPCBRIDGE=$(abspath $(BIN))/opcbridge node --test --test-concurrency=2 --test-timeout=600000 \
 		--test-reporter=spec interop/opcua/*.test.js
 

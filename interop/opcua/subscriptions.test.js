@@ -84,15 +84,17 @@ test("after a dropped connection the session goes on, and no change is lost", as
   proxy.loseAnswers();
   await set(11);
   await until(() => proxy.lost);
+  // Left alone, node-opcua may send a Publish before its Republish, and skip the lost message.
+  const publishing = user.session.getPublishEngine();
+  publishing.suspend(true);
   proxy.cut();
   await set(12, 13);
   proxy.mend();
   await restored();
+  publishing.suspend(false);
   assert.equal(await user.write(SETPOINT, "Float", 14), "Good");
-  await until(() => seen.includes(14));
-  // node-opcua may send its next Publish before the Republish that brings the lost message.
-  await until(() => seen.includes(11));
-  assert.deepEqual(seen.toSorted(), [10, 11, 12, 13, 14]);
+  await reaches(seen, 14);
+  assert.deepEqual(seen, [10, 11, 12, 13, 14]);
   assert.equal(user.session.sessionId.toString(), sessionId);
   await user.client.disconnect();
 });
