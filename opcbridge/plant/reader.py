@@ -206,8 +206,8 @@ def _held_still(
         assert variable.codec
         mask = variable.codec.mask()
         raws = [_raw(variable, each, reply) for each, reply in seen if variable in each.variables]
-        point = points[variable.path]
-        if point.raw and point.stamp.monotonic > since.monotonic:  # someone else read it meanwhile
+        point = points.get(variable.path)  # a scan keeps no points
+        if point and point.raw and point.stamp.monotonic > since.monotonic:  # read meanwhile
             raws.append(point.raw)
         own_bits = {
             bytes(map(int.__and__, raw, mask)) if isinstance(raw, bytes) else None for raw in raws

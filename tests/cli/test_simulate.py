@@ -94,7 +94,7 @@ def test_a_profile_file_is_served_as_memory(tmp_path):
         ("akros --tcp 70000", "not a TCP port"),
         ("akros --tcp 0 --link x", "choose one"),
         ("akros --framing tcp", "needs a TCP port"),
-        ("akros --latency 5", "not a time"),
+        ("akros --latency 5", "5 has no unit"),
         ("akros --faults ecco", "did you mean 'echo'"),
         ("akros --faults vanish", "add --link"),
     ],

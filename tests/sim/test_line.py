@@ -269,7 +269,7 @@ def test_switches_are_parsed():
         ("ecco", "did you mean 'echo'"),
         ("late=5", "not a rate"),
         ("late=nan", "not a rate"),
-        ("late:5", "not a time"),
+        ("late:5", "5 has no unit"),
         ("echo:5%", "takes no amount"),
         ("exception:300", "1 to 255"),
         ("echo,,late", "is not a fault"),
