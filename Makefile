@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: interop interop-programs container-test deploy-test schemas nodesets demo test lint bench
+.PHONY: interop interop-programs container-test deploy-test schemas nodesets demo test lint bench bench-history
 
 demo: $(INSTALLED)
 	$(BIN)/opcbridge demo
@@ -13,6 +13,9 @@ test: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(CASES)
+
+bench-history: $(INSTALLED)
+	$(BIN)/python benchmarks/history_read.py
 
 # Other people's programs against ours. .ci/run installs them on Debian.
 INTEROP_PROGRAMS = node npm openssl mbpoll ser2net chromium

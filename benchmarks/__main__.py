@@ -1,18 +1,21 @@
-"""`python -m benchmarks [NAME...]`: exits with 1 if a target is missed. It needs Linux."""
+"""`python -m benchmarks [--sleepy] [NAME...]`: exits with 1 if a target is missed. Linux only."""
 
 import asyncio
 import logging
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 from benchmarks import scale, soak, speed, vanishing
-from benchmarks.harness import Report
+from benchmarks.harness import Report, cores_kept_awake
 
 CASES = {
     "line": speed.one_line,
     "plant": speed.whole_plant,
     "forecast": speed.forecast,
     "history": speed.history,
+    "page": speed.status_page,
+    "settings": speed.settings,
     "start": scale.start_up,
     "heavy": scale.heavy_requests,
     "vanish": vanishing.vanishing,
@@ -41,4 +44,5 @@ def main(names: list[str]) -> int:
     return 1 if report.missed else 0
 
 
-sys.exit(main(sys.argv[1:]))
+with nullcontext() if "--sleepy" in sys.argv else cores_kept_awake():
+    sys.exit(main([name for name in sys.argv[1:] if name != "--sleepy"]))

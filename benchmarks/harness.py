@@ -2,17 +2,46 @@
 
 import asyncio
 import json
+import os
 import re
+import subprocess
 import sys
 import tempfile
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from benchmarks.layout import Layout
 
 OURS, PEER, FRUGAL_PEER = "opcbridge", "script", "script, changes only"
+
+
+_SPIN = """
+import os, sys
+os.sched_setaffinity(0, [int(sys.argv[1])])
+os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+while os.getppid() == int(sys.argv[2]):
+    pass
+"""
+
+
+@contextmanager
+def cores_kept_awake():
+    """An idle core of a virtual machine takes long to wake, several times in each exchange.
+
+    That would be measured in place of the gateways. These loops yield to any other work.
+    """
+    spinners = [
+        subprocess.Popen([sys.executable, "-c", _SPIN, str(core), str(os.getpid())])
+        for core in os.sched_getaffinity(0)
+    ]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
 
 
 @asynccontextmanager
@@ -65,10 +94,14 @@ class Bench:
     layout: Layout
     plant: Path
     lines: asyncio.subprocess.Process
-    pid: int
+    gateway: asyncio.subprocess.Process
     endpoint: str
     launched: float
     start_seconds: float
+
+    @property
+    def pid(self) -> int:
+        return self.gateway.pid
 
     async def ask(self, **question) -> dict:
         self.lines.stdin.write(json.dumps(question).encode() + b"\n")
@@ -105,7 +138,7 @@ async def bench(layout: Layout, who: str = OURS):
             async with process(*command) as gateway:
                 endpoint = await endpoint_of(gateway)
                 started = time.monotonic() - launched
-                yield Bench(layout, plant, lines, gateway.pid, endpoint, launched, started)
+                yield Bench(layout, plant, lines, gateway, endpoint, launched, started)
 
 
 class Report:

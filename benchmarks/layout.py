@@ -30,6 +30,7 @@ class Layout:
     profile: str = "./bench.yaml"
     poll: str = "0ms"
     history: bool = False
+    page: bool = False
     changing: int = CHANGING
 
     @property
@@ -60,6 +61,8 @@ class Layout:
         }
         security = {"allow_insecure": True, "anonymous": "engineer"}
         server = {"endpoint": "opc.tcp://127.0.0.1:0", "security": security}
+        if self.page:
+            server["http"] = "127.0.0.1:0"
         (folder / "bench.yaml").write_text(_PROFILE)
         (folder / "plant.yaml").write_text(
             yaml.dump({"version": 1, "server": server, "lines": lines})

@@ -6,7 +6,9 @@ import re
 import statistics
 import time
 from dataclasses import replace
+from itertools import pairwise
 
+import aiohttp
 from asyncua import Client, ua
 
 from benchmarks.harness import FRUGAL_PEER, OURS, PEER, Report, bench, peak_megabytes, process
@@ -165,3 +167,43 @@ async def forecast(report: Report) -> None:
                 "within 10 %",
                 max(abs(period / got_period - 1), abs(load / got_load - 1)) <= 0.1,
             )
+
+
+async def status_page(report: Report) -> None:
+    """Ten viewers of 124 devices, each asking once a second for all that a page can show."""
+    rows = "&".join(f"id=L0D1.V{address}" for address in registers())
+    routes = ("summary", "overview", f"values?{rows}", "search?text=V1", "frames?line=Line0")
+    times: list[float] = []
+
+    async def view(http: aiohttp.ClientSession, start: float) -> None:
+        await asyncio.sleep(start)
+        for _ in range(SECONDS // 2):
+            for route in routes:
+                asked = time.monotonic()
+                await (await http.get(f"/api/{route}", raise_for_status=True)).read()
+                times.append(time.monotonic() - asked)
+                await asyncio.sleep(1 / len(routes) - times[-1])
+
+    shares: dict[int, list[float]] = {0: [], 10: []}
+    async with bench(replace(PLANT, page=True)) as run:
+        url = re.search(r"http://[\d.:]+", (await run.gateway.stdout.readline()).decode())[0]
+        async with aiohttp.ClientSession(url) as http:
+            for viewers in (0, 10) * 3:
+                watching = (view(http, n / 50) for n in range(viewers))
+                window, *_ = await asyncio.gather(run.measure(SECONDS / 2), *watching)
+                shares[viewers].append(window.wire_share)
+    loss = 100 * (1 - statistics.median(shares[10]) / statistics.median(shares[0]))
+    report.row("rate lost to the viewers", f"{loss:.1f} %")
+    report.row("median time for an answer", f"{1000 * statistics.median(times):.0f} ms")
+
+
+async def settings(report: Report) -> None:
+    """One DICON 1001 at 9600 baud with `poll: 1s`, while its settings load."""
+    async with bench(Layout(1, 1, 9600, "jumo-dicon-1001", "1s")) as run:
+        await asyncio.sleep(1)
+        heard = (await run.measure(30)).first_line
+    polls = [at for at, _, pdu in heard if pdu.startswith("030034")]
+    fetches = sum(pdu.startswith("06") and pdu.endswith("0001") for _, _, pdu in heard)
+    period = (polls[-1] - polls[0]) / (len(polls) - 1)
+    figure = f"{period:.2f} s; {max(b - a for a, b in pairwise(polls)):.2f} s"
+    report.row("live period; longest gap", figure, "1 s", abs(period - 1) < 0.01 and fetches > 30)
