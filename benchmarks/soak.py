@@ -7,8 +7,8 @@ number of its own, and every bit of one shared register has a writer of its own.
 import asyncio
 import gc
 import logging
+import os
 import random
-import re
 import tempfile
 from collections import Counter
 from itertools import count
@@ -16,7 +16,7 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.harness import Report
+from benchmarks.harness import Report, resident_megabytes
 from opcbridge.plant.config import load_plant
 from opcbridge.plant.plant import Plant
 from opcbridge.plant.status import OperationError, Status
@@ -128,8 +128,7 @@ def write_plant(folder: Path) -> Path:
 
 def footprint() -> tuple[int, float]:
     gc.collect()
-    resident = re.search(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text())[1]
-    return len(gc.get_objects()), int(resident) / 1000
+    return len(gc.get_objects()), resident_megabytes(os.getpid())
 
 
 async def soak(report: Report) -> None:

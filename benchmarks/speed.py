@@ -148,7 +148,7 @@ async def forecast(report: Report) -> None:
     ):
         async with bench(layout) as run, Client(run.endpoint) as client:
             async with process("opcbridge", "check", run.plant) as check:
-                text = (await check.stdout.read()).decode()
+                text = (await check.communicate())[0].decode()
             load = float(re.search(r"expected load (\d+)", text)[1])
             number, unit = re.search(r"expected period ([\d.]+) (m?s)", text).groups()
             period = float(number) / (1000 if unit == "ms" else 1)

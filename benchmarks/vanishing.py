@@ -1,7 +1,6 @@
 """Clients that connect, subscribe and are never heard from again."""
 
 import asyncio
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.crypto.uacrypto import load_certificate, load_private_key
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from benchmarks.harness import Bench, Report, bench, process
+from benchmarks.harness import Bench, Report, bench, process, resident_megabytes
 from benchmarks.layout import Layout, registers
 
 CLIENTS = 100
@@ -24,10 +23,6 @@ _SUMMARY = "Server_ServerDiagnostics_ServerDiagnosticsSummary"
 class _Deaf:
     def datachange_notification(self, *_) -> None:
         pass
-
-
-def _resident_megabytes(pid: int) -> float:
-    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
 
 
 async def _census(watcher: Client, pid: int) -> tuple[int, int, int]:
@@ -76,7 +71,7 @@ async def vanishing(report: Report) -> None:
     layout = Layout(lines=1, devices=5, baudrate=115200, poll="200ms")
     async with bench(layout) as running, Client(running.endpoint, timeout=60) as watcher:
         policy, names = await _trusted_policy(running), layout.names
-        before, memory = await _census(watcher, running.pid), [_resident_megabytes(running.pid)]
+        before, memory = await _census(watcher, running.pid), [resident_megabytes(running.pid)]
         for _ in range(ROUNDS):
             clients = [await _subscribe(running.endpoint, policy(), names) for _ in range(CLIENTS)]
             peak = await _census(watcher, running.pid)
@@ -86,7 +81,7 @@ async def vanishing(report: Report) -> None:
                 if (after := await _census(watcher, running.pid)) == before:
                     break
                 await asyncio.sleep(1)
-            memory.append(_resident_megabytes(running.pid))
+            memory.append(resident_megabytes(running.pid))
     what = "sessions, subscriptions, sockets"
     report.row(f"{what}: before, with them", f"{before}, {peak}")
     report.row(f"{what}: afterwards", f"{after}", "as before", after == before)

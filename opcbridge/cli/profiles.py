@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from opcbridge.cli.terminal import print_rows
+
 
 def profiles(
     name: Annotated[
@@ -75,8 +77,5 @@ def _type(shape: dict[str, Any]) -> str:
 
 
 def _print_table(rows: Sequence[Sequence[str]]) -> None:
-    # A profile's text must not move the cursor or colour the terminal.
-    cells = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
-    widths = [min(60, max(map(len, column))) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    # A description may run over several lines of its file.
+    print_rows([[" ".join(cell.split()) for cell in row] for row in rows])
