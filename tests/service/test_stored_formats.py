@@ -36,10 +36,10 @@ async def test_format_1(cabinet):
         assert [wire.instruments[1].holding[each] for each in (SPEED, GO)] == [0, 0]
 
         recorded = ["BadWaitingForInitialData", 11, 12, "BadNoCommunication", "BadShutdown"]
-        minute = [datetime(2026, 12, 21, 15, each, tzinfo=UTC) for each in (39, 40)]
-        (page,) = await read_pages(client, "Pump1.Flow", raw(*minute))
+        its_run = [datetime(2026, 12, 21, 15, 39, each, tzinfo=UTC) for each in (14, 17)]
+        (page,) = await read_pages(client, "Pump1.Flow", raw(*its_run))
         assert [shown(each) for each in page] == recorded
-        first, *_ = await client.node("Pump1").read_event_history(*minute)
+        first, *_ = await client.node("Pump1").read_event_history(*its_run)
         assert first.Message.Text == "Half of an EEPROM write budget is spent"
         assert first.EventId.hex() == "2a7fe8e84b700f532ab8c45600000001"
     gateway.send("SIGTERM")
