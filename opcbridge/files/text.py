@@ -14,6 +14,9 @@ MAX_BYTES = 2_000_000
 _SAVE = "save it as UTF-8"
 _NOT_UTF_8 = r"[\udc80-\udcff]"
 _NOT_ASCII = r"[^\x00-\x7f]"
+# Two kana in Shift JIS. Their second bytes are often ASCII, so they make no long run.
+_KANA = r"[\udc82\udc83]\S[\udc82\udc83]"
+_UNKNOWN = "is not in UTF-8, UTF-16 or Windows-1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -61,6 +64,8 @@ def decode_text(data: bytes, file: str) -> str:
 
     if "\0" in text:
         raise refusal(text.index("\0"), "is not a text file: it holds a NUL")
+    if kana := re.search(_KANA, text):
+        raise refusal(kana.start(), _UNKNOWN)
     # A file that two editors have saved holds both encodings. Where little of it is UTF-8,
     # that little is by chance.
     stray = len(re.findall(_NOT_UTF_8, text))
@@ -70,10 +75,11 @@ def decode_text(data: bytes, file: str) -> str:
         if mixed and not re.search(_NOT_UTF_8, run[0]):
             return run[0]
         # Western text has no such run of accents and signs; Cyrillic and Asian code pages do.
-        different = set(_as_windows_1252(run))
-        if "\ufffd" in different or len(different) >= 6 or sum(map(str.isalpha, different)) >= 4:
-            raise refusal(run.start(), "is not in UTF-8, UTF-16 or Windows-1252")
-        return re.sub(_NOT_UTF_8, _as_windows_1252, run[0]) if mixed else _as_windows_1252(run)
+        different = set(western := _as_windows_1252(run))
+        long_and_varied = len(western) >= 6 and len(different) >= 4
+        if "\ufffd" in different or long_and_varied or sum(map(str.isalpha, different)) >= 4:
+            raise refusal(run.start(), _UNKNOWN)
+        return re.sub(_NOT_UTF_8, _as_windows_1252, run[0]) if mixed else western
 
     return unicodedata.normalize("NFC", re.sub(f"{_NOT_ASCII}+", mend, text))
 

@@ -30,6 +30,11 @@ def test_files_that_several_programs_touched(data):
     assert decode_text(data, "f") == "é °C\nà"
 
 
+@pytest.mark.parametrize("text", ["„Größe“ ‚a‘ ‚b‘", "# ————————", "«\xa0±2°\xa0»", "ƒ = 50"])  # noqa: RUF001
+def test_western_signs_are_not_taken_for_another_code_page(text):
+    assert decode_text(text.encode("cp1252"), "f") == text
+
+
 def test_windows_1252_that_is_partly_valid_utf_8():
     assert decode_text(b"\xab\xa0r\xe9gl\xe9\xa0\xbb", "f") == "«\xa0réglé\xa0»"
 
@@ -40,6 +45,8 @@ def test_windows_1252_that_is_partly_valid_utf_8():
         ("a\nb: Температура".encode("cp1251"), "f:2: is not in UTF-8"),
         ("a\nb: 温度設定値です".encode("cp932"), "f:2: is not in UTF-8"),
         ("a\nb: 温度设定值".encode("gbk"), "f:2: is not in UTF-8"),
+        ("a\nb: ポンプ".encode("cp932"), "f:2: is not in UTF-8"),
+        ("a\nb: 밝밧낫".encode("cp949"), "f:2: is not in UTF-8"),
         (b"name: one\nunit: two\0\n", "f:2: is not a text file"),
         (codecs.BOM_UTF16_LE + b"a\0\0\xd8", "f: is not a text file"),
     ],
