@@ -2,6 +2,7 @@
 
 import ast
 import operator
+import unicodedata
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -118,7 +119,10 @@ def _syntax_tree(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(" ".join(text.strip().splitlines()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ExpressionError(f"`{text}` is not a number or an expression") from None
+        # A dash or a quote pasted from a manual looks like the plain one.
+        sign = next((each for each in text if not (each.isascii() or each.isalpha())), None)
+        hint = f": retype its {unicodedata.name(sign, repr(sign)).lower()}" if sign else ""
+        raise ExpressionError(f"`{text}` is not a number or an expression{hint}") from None
 
 
 class _Compiler:

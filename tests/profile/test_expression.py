@@ -1,3 +1,5 @@
+import unicodedata
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -70,3 +72,9 @@ def test_mangled_text_gives_a_value_or_an_expression_error(text):
         assert str(error)
     else:
         assert isinstance(value, int | float | str | list)
+
+
+@pytest.mark.parametrize("sign", ["en dash", "minus sign", "multiplication sign"])
+def test_a_sign_pasted_from_a_manual_is_named(sign):
+    with pytest.raises(ExpressionError, match=f"retype its {sign}$"):
+        Expression.parse(f"Température {unicodedata.lookup(sign)} 1")
