@@ -68,10 +68,13 @@ class Poller:
         elif self.condition.state is State.STARTING:
             await self._identify(ticket)
 
+    @property
+    def _missed_since_check(self) -> bool:
+        return self.channel.counters.misses != self._misses_when_checked
+
     async def check_after_silence(self, ticket: Ticket) -> None:
         """Even one missed reply is time enough to plug in another instrument."""
-        missed = self.channel.counters.misses != self._misses_when_checked
-        if missed and self.condition.state is State.ONLINE:
+        if self._missed_since_check and self.condition.state is State.ONLINE:
             await self._is_the_right_one(ticket)
 
     async def _identify(self, ticket: Ticket) -> None:
@@ -170,7 +173,7 @@ class Poller:
     async def _cycle(self, live: list[Job], ticket: Ticket) -> None:
         answered_at = self.channel.answered_at
         error = None
-        if self.channel.counters.misses != self._misses_when_checked:
+        if self._missed_since_check:
             error = await self._check_before_polling(ticket)
             if self.condition.state is not State.ONLINE:
                 return
