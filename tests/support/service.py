@@ -58,11 +58,14 @@ class Process:
         async for line in self.process.stderr:
             self.log.append(line.decode().removesuffix("\n"))
 
-    async def ready(self):
+    async def ready(self, user=None, password=None):
         first = (await self.process.stdout.readline()).decode()
         assert first.startswith("Serving"), (await self.status(), self.log)
         self.endpoint = re.search(r"opc\.tcp://\S+", first)[0]
         self.client = PlantClient(self.endpoint, timeout=60, watchdog_intervall=3600)
+        if user is not None:
+            self.client.set_user(user)
+            self.client.set_password(password)
         await self.client.connect()
         self._cleanup.push_async_callback(self._disconnect, self.client)
         return self
