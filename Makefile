@@ -15,7 +15,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(CASES)
 
 bench-history: $(INSTALLED)
-	$(BIN)/python benchmarks/history_read.py
+	$(BIN)/python -m benchmarks.history_read
 
 # Other people's programs against ours. .ci/run installs them on Debian.
 INTEROP_PROGRAMS = node npm openssl mbpoll ser2net chromium

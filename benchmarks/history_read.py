@@ -1,6 +1,6 @@
 """How long a client waits for a day of one variable, from a history of ten million rows.
 
-    python benchmarks/history_read.py [--rows N]
+    python -m benchmarks.history_read [--rows N]
 
 The history is built in a temporary folder: 100 variables that each changed once a second. A real
 `opcbridge run` serves it on loopback, and asyncua's client follows the continuation points.
@@ -20,6 +20,7 @@ import yaml
 from asyncua import Client, ua
 from asyncua.ua.ua_binary import struct_from_binary
 
+from benchmarks.harness import endpoint_of, process
 from opcbridge.history import database
 from opcbridge.history.samples import micros
 
@@ -83,16 +84,11 @@ async def read_day(client: Client, variable: int, start: datetime) -> tuple[floa
 
 
 async def measure(plant: Path, start: datetime, expected: int) -> None:
-    command = sys.executable, "-m", "opcbridge", "run", str(plant)
-    gateway = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
-    try:
-        endpoint = (await gateway.stdout.readline()).split()[-1].decode()
+    async with process("opcbridge", "run", plant) as gateway:
+        endpoint = await endpoint_of(gateway)
         async with Client(endpoint, timeout=60, watchdog_intervall=3600) as client:
             # Another variable each time, so that no read repeats the one before.
             runs = [await read_day(client, 17 * number, start) for number in range(REPEATS)]
-    finally:
-        gateway.terminate()
-        await gateway.wait()
     if any(values != expected for _, _, values in runs):
         sys.exit(f"expected {expected} Good values, and got {[run[2] for run in runs]}")
     print(f"{expected:,} values of one variable; median (least to most) of {REPEATS} reads:")

@@ -123,6 +123,10 @@ async def whole_plant(report: Report) -> None:
     )
 
 
+def _percent_lost(unloaded: list[float], loaded: list[float]) -> float:
+    return 100 * (1 - statistics.median(loaded) / statistics.median(unloaded))
+
+
 async def history(report: Report) -> None:
     """What recording 1,000 changes a second costs the lines, in runs that alternate."""
     layout = replace(PLANT, changing=3)
@@ -132,7 +136,7 @@ async def history(report: Report) -> None:
             await asyncio.sleep(3)
             window = await run.measure(SECONDS / 2)
             shares[recording].append(window.wire_share)
-    loss = 100 * (1 - statistics.median(shares[True]) / statistics.median(shares[False]))
+    loss = _percent_lost(shares[False], shares[True])
     rate = window.reads * layout.changing / window.seconds
     report.row(
         f"rate lost to recording {rate:.0f} changes a second", f"{loss:.1f} %", "under 2", loss < 2
@@ -192,7 +196,7 @@ async def status_page(report: Report) -> None:
                 watching = (view(http, n / 50) for n in range(viewers))
                 window, *_ = await asyncio.gather(run.measure(SECONDS / 2), *watching)
                 shares[viewers].append(window.wire_share)
-    loss = 100 * (1 - statistics.median(shares[10]) / statistics.median(shares[0]))
+    loss = _percent_lost(shares[0], shares[10])
     report.row("rate lost to the viewers", f"{loss:.1f} %")
     report.row("median time for an answer", f"{1000 * statistics.median(times):.0f} ms")
 
